@@ -10,10 +10,10 @@ import numpy as np
 
 import qmcbench
 from benchmarks.harness import Row, judged, present
-from qmcbench.bayesnet.exact import exact
-from qmcbench.bayesnet.library import load_network
-from qmcbench.bayesnet.random_evidence import random_evidence
-from qmcbench.integrals.integrand import INTEGRANDS
+from qmcbench.elimination.exact import exact
+from qmcbench.integrals.functions.base import INTEGRANDS
+from qmcbench.model.library import load_network
+from qmcbench.model.random_evidence import random_evidence
 
 SEEDS = 200
 

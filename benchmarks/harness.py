@@ -9,11 +9,11 @@ from functools import reduce
 from operator import add
 from typing import Any, NamedTuple
 
-from qmcbench.bayesnet.library import available_networks
-from qmcbench.bayesnet.sampler import Plan
-from qmcbench.bayesnet.tally import Tally
 from qmcbench.core.threads import in_order
-from qmcbench.report.text import number
+from qmcbench.model.library import available_networks
+from qmcbench.report.formatting import number
+from qmcbench.samplers.base import Plan
+from qmcbench.samplers.tally import Tally
 from qmcbench.sequences.base import SEQUENCES
 
 

@@ -18,7 +18,7 @@ from scipy.stats import qmc
 
 import qmcbench
 from benchmarks.harness import Row, judged
-from qmcbench.integrals.integrand import INTEGRANDS, Integrand
+from qmcbench.integrals.functions.base import INTEGRANDS, Integrand
 
 TARGET, CAP_SECONDS, SEEDS = 1e-4, 2.0, 5
 

@@ -14,12 +14,12 @@ import pyagrum
 from pgmpy.sampling import BayesianModelSampling
 
 from benchmarks.harness import Row, fastest, judged, present, sample
-from qmcbench.bayesnet.forward import kernel
-from qmcbench.bayesnet.library import load_network
-from qmcbench.bayesnet.query import Query
-from qmcbench.bayesnet.random_evidence import random_evidence
-from qmcbench.bayesnet.samplers.likelihood_weighting import LikelihoodWeighting
-from qmcbench.bayesnet.samplers.logic import Logic
+from qmcbench.model.library import load_network
+from qmcbench.model.query import Query
+from qmcbench.model.random_evidence import random_evidence
+from qmcbench.samplers.forward import kernel
+from qmcbench.samplers.likelihood_weighting import LikelihoodWeighting
+from qmcbench.samplers.logic import Logic
 from tests.oracles import to_pgmpy, to_pyagrum
 
 PACKAGED = ("coma", "asia", "alarm", "hailfinder", "andes", "hepar2", "pathfinder", "munin1", "link")

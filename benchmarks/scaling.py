@@ -12,9 +12,9 @@ from pathlib import Path
 from unittest.mock import patch
 
 from benchmarks.harness import Row, fastest, judged, present, python, sample
-from qmcbench.bayesnet.library import load_network
-from qmcbench.bayesnet.query import Query
-from qmcbench.bayesnet.samplers.logic import Logic
+from qmcbench.model.library import load_network
+from qmcbench.model.query import Query
+from qmcbench.samplers.logic import Logic
 from tests.generators import random_network
 from tests.writers import write_bif
 

@@ -18,11 +18,11 @@ from pgmpy.factors.discrete import State
 from pgmpy.sampling import BayesianModelSampling
 
 from benchmarks.harness import Row, fastest, judged, present, sample, seconds_of
-from qmcbench.bayesnet.exact import exact
-from qmcbench.bayesnet.inference import choose_method
-from qmcbench.bayesnet.library import load_network
-from qmcbench.bayesnet.query import Query
-from qmcbench.bayesnet.random_evidence import random_evidence
+from qmcbench.elimination.exact import exact
+from qmcbench.estimation.choice import choose_method
+from qmcbench.model.library import load_network
+from qmcbench.model.query import Query
+from qmcbench.model.random_evidence import random_evidence
 from tests.oracles import to_pgmpy, to_pyagrum
 
 TARGET, PEER_SECONDS, PEER_RUNS = 1e-3, 1.0, 3
@@ -60,7 +60,7 @@ def _error(estimate: np.ndarray, truth: np.ndarray) -> float:
 
 
 def _ours(query: Query, truth: np.ndarray) -> tuple[float, float]:
-    method = choose_method(query, None, None, None)
+    method = choose_method(query, None, None, None).method
     plan, size = method.plan(query, 0), 16
     while np.mean([_error(sample(plan, "random", size, seed).marginals, truth) for seed in range(10)]) > TARGET:
         size *= 2

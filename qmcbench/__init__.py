@@ -7,14 +7,15 @@ from qmcbench.core.errors import InputError, InputWarning, RunError
 from qmcbench.core.version import __version__
 
 if TYPE_CHECKING:
-    from qmcbench.api.cube import integrate, points
-    from qmcbench.api.networks import exact_marginals, infer, load_network
-    from qmcbench.api.studies import redraw, run
-    from qmcbench.bayesnet.answers import Inference, Marginals
-    from qmcbench.bayesnet.markov_chain import MarkovChain
-    from qmcbench.bayesnet.network import Network
-    from qmcbench.integrals.integration import Integral
-    from qmcbench.study.results import Results, load_results
+    from qmcbench.api.integrals import integrate
+    from qmcbench.api.marginals import exact_marginals, infer, load_network
+    from qmcbench.api.sequences import points
+    from qmcbench.api.study import redraw, run
+    from qmcbench.estimation.integrals import Integral
+    from qmcbench.estimation.probability_tables import Inference, Marginals
+    from qmcbench.model.markov_chain import MarkovChain
+    from qmcbench.model.network import Network
+    from qmcbench.study.results.storage import Results, load_results
 
 __all__ = [
     "Inference",
@@ -39,14 +40,15 @@ __all__ = [
 
 # Imported on first use, so that `qmcbench --help` loads neither numba nor pandas.
 _HOMES = {
-    "api.cube": ("integrate", "points"),
-    "api.networks": ("exact_marginals", "infer", "load_network"),
-    "api.studies": ("redraw", "run"),
-    "bayesnet.answers": ("Inference", "Marginals"),
-    "bayesnet.markov_chain": ("MarkovChain",),
-    "bayesnet.network": ("Network",),
-    "integrals.integration": ("Integral",),
-    "study.results": ("Results", "load_results"),
+    "api.integrals": ("integrate",),
+    "api.sequences": ("points",),
+    "api.marginals": ("exact_marginals", "infer", "load_network"),
+    "api.study": ("redraw", "run"),
+    "estimation.probability_tables": ("Inference", "Marginals"),
+    "model.markov_chain": ("MarkovChain",),
+    "model.network": ("Network",),
+    "estimation.integrals": ("Integral",),
+    "study.results.storage": ("Results", "load_results"),
 }
 
 

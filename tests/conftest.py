@@ -8,8 +8,8 @@ import pytest
 from click.testing import CliRunner
 from hypothesis import settings
 
-from qmcbench.bayesnet.library import available_networks, load_network
 from qmcbench.cli import commands
+from qmcbench.model.library import available_networks, load_network
 
 ROOT = Path(__file__).parent.parent
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qmcbench.bayesnet.network import Factor, Network
+from qmcbench.model.network import Factor, Network
 
 
 def network_of(factors, name="made", directed=True):

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from qmcbench.cli import catalogue, cube, networks, studies
+from qmcbench.cli import catalogue, integrals, marginals, sequences, study
 from qmcbench.cli.output import say
 from qmcbench.core.errors import InputError, InputWarning, RunError
 from qmcbench.core.version import __version__
@@ -51,7 +51,7 @@ def commands() -> None:
     """
 
 
-for module in (studies, networks, cube, catalogue):
+for module in (study, marginals, integrals, sequences, catalogue):
     for command in module.COMMANDS:
         commands.add_command(command)
 

@@ -15,13 +15,13 @@ from qmcbench.core.errors import InputError
 @click.option("--options", is_flag=True, help="Show each one's options and their defaults.")
 def list_all(options: bool) -> None:
     """What is available."""
-    from qmcbench.bayesnet.downloads import DOWNLOADS
-    from qmcbench.bayesnet.library import available_networks
-    from qmcbench.bayesnet.sampler import ESTIMATORS, SAMPLERS
-    from qmcbench.integrals.integrand import INTEGRANDS
-    from qmcbench.integrals.integrator import INTEGRATORS
+    from qmcbench.integrals.functions.base import INTEGRANDS
+    from qmcbench.integrals.samplers.base import INTEGRATORS
+    from qmcbench.model.downloads import DOWNLOADS
+    from qmcbench.model.library import available_networks
+    from qmcbench.samplers.base import ESTIMATORS, SAMPLERS
     from qmcbench.sequences.base import SEQUENCES
-    from qmcbench.study.config import packaged_configs, read_document
+    from qmcbench.study.config.keys import packaged_configs, read_document
 
     def described(registry: Any) -> dict[str, str]:
         describe = _options if options else lambda component: component.__doc__.splitlines()[0].replace("`", "")
@@ -69,10 +69,10 @@ def init(file: Path | None) -> None:
 
 
 @click.command()
-@click.argument("name", shell_complete=completing("bayesnet.downloads", lambda module: module.DOWNLOADS))
+@click.argument("name", shell_complete=completing("model.downloads", lambda module: module.DOWNLOADS))
 def fetch(name: str) -> None:
     """Download a CPCS network, and check its hash."""
-    from qmcbench.bayesnet import downloads
+    from qmcbench.model import downloads
 
     click.echo(downloads.fetch(name))
 
@@ -80,7 +80,7 @@ def fetch(name: str) -> None:
 @click.command()
 def schema() -> None:
     """Print the JSON Schema of a config, for editors."""
-    from qmcbench.study.json_schema import config_schema
+    from qmcbench.study.config.json_schema import config_schema
 
     print_json(config_schema())
 

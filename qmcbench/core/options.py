@@ -56,10 +56,14 @@ def build(component: type, options: Mapping[str, Any]) -> Any:
     return component(**values)
 
 
-def plain_scalar(value: Any) -> Any:
-    """Read text as the number or truth value that it spells, for options that declare no type."""
+def plain_options(options: Mapping[str, object]) -> dict[str, object]:
+    """Read each text as the number or truth value that it spells, for options that declare no type."""
+    return {name: _plain_scalar(value) for name, value in options.items()}
+
+
+def _plain_scalar(value: object) -> object:
     if isinstance(value, list):
-        return [plain_scalar(entry) for entry in value]
+        return [_plain_scalar(entry) for entry in value]
     if not isinstance(value, str):
         return value
     for convert in (int, float):

@@ -89,6 +89,11 @@ class Registry(Generic[Component]):
         return Named(name, label or _label(name, options), component)
 
 
+def with_options(entry: Entry, options: Mapping[str, object]) -> Entry:
+    named = entry if isinstance(entry, Mapping) else {"name": entry}
+    return {**named, **options}
+
+
 @cache
 def _import_all(package: str) -> None:
     for module in pkgutil.iter_modules(importlib.import_module(package).__path__):

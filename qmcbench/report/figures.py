@@ -16,10 +16,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from PIL import Image
 
 from qmcbench.core.errors import match_name
+from qmcbench.report.formatting import file_stem, printable, rate
 from qmcbench.report.selection import CurveData, curves_of, select
-from qmcbench.report.text import file_stem, printable, rate
 from qmcbench.sequences.base import SEQUENCES
-from qmcbench.study.results import Results
+from qmcbench.study.results.storage import Results
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 _COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")

@@ -9,11 +9,11 @@ from urllib.parse import quote
 
 import jinja2
 
-from qmcbench.report import tables, text
-from qmcbench.report.claims import Paper, judge
+from qmcbench.report import formatting, tables
+from qmcbench.report.claims.judging import Paper, judge
 from qmcbench.report.figures import draw_figures
 from qmcbench.report.selection import CurveData, curves_of
-from qmcbench.study.results import MANIFEST, Results, write_manifest, write_results
+from qmcbench.study.results.storage import MANIFEST, Results, write_manifest, write_results
 
 SCOREBOARD_TITLE = "# Scoreboard"
 
@@ -68,7 +68,7 @@ def write_scoreboard(studies: list[Results], path: Path) -> None:
 def _rerun_command(source: str | None) -> str:
     if source is None:
         return 'qmcbench.run(qmcbench.load_results(folder).manifest["config"])'
-    return f"qmcbench run {shlex.quote(text.printable(source))}"
+    return f"qmcbench run {shlex.quote(formatting.printable(source))}"
 
 
 def _paper(results: Results, curves: list[CurveData]) -> Paper | None:
@@ -87,7 +87,7 @@ def _paper_page(paper: Paper) -> dict[str, Any]:
 @cache
 def _environment(extension: str) -> jinja2.Environment:
     """Every value is escaped for the format as it is written, so a template cannot forget to."""
-    escape = {".md": text.markdown, ".tex": text.latex, ".html": text.printable}[extension]
+    escape = {".md": formatting.markdown, ".tex": formatting.latex, ".html": formatting.printable}[extension]
     return jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=extension == ".html",

@@ -9,7 +9,7 @@ import numpy as np
 
 from qmcbench.core.errors import InputError
 from qmcbench.study.curves import Labels
-from qmcbench.study.results import KEYS, Results, by_curve, error_matrix
+from qmcbench.study.results.storage import KEYS, Results, by_curve, error_matrix
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,9 @@ import math
 from collections import Counter
 from typing import Any, NamedTuple
 
-from qmcbench.report.claims import NOT_RUN, RULES, Claim, Paper, Section
+from qmcbench.report.claims.judging import NOT_RUN, RULES, Claim, Paper, Section
+from qmcbench.report.formatting import number, rate
 from qmcbench.report.selection import CurveData
-from qmcbench.report.text import number, rate
 
 
 class Table(NamedTuple):

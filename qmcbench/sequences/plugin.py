@@ -11,7 +11,7 @@ import numpy as np
 
 from qmcbench.core import limits
 from qmcbench.core.errors import InputError
-from qmcbench.core.options import plain_scalar
+from qmcbench.core.options import plain_options
 from qmcbench.core.usercode import UserCode
 from qmcbench.sequences.base import SEQUENCES, Points, Sequence, unit_of
 
@@ -97,4 +97,4 @@ def _qmcpy_points(generator: Any, total: int) -> np.ndarray:
 
 @SEQUENCES.adapter
 def _adapt(code: UserCode, options: dict[str, Any]) -> Sequence:
-    return UserSequence(code, {name: plain_scalar(value) for name, value in options.items()})
+    return UserSequence(code, plain_options(options))

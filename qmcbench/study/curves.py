@@ -11,15 +11,15 @@ from weakref import WeakSet
 
 import numpy as np
 
-from qmcbench.bayesnet.method import Method
-from qmcbench.bayesnet.query import Query
-from qmcbench.bayesnet.sampler import Plan
 from qmcbench.core.cache import content_hash
 from qmcbench.core.registry import Named
 from qmcbench.core.seeds import derive_seed
 from qmcbench.core.threads import in_order
-from qmcbench.integrals.integrand import Integrand
-from qmcbench.integrals.integrator import Integrator
+from qmcbench.integrals.functions.base import Integrand
+from qmcbench.integrals.samplers.base import Integrator
+from qmcbench.model.query import Query
+from qmcbench.samplers.base import MapsPoints, Plan, RunsChains
+from qmcbench.samplers.combination import Method
 from qmcbench.sequences.base import Sequence
 from qmcbench.study.problems import Problem
 
@@ -111,14 +111,14 @@ class NetworkCurve(Curve):
             )
         )
         measurement = {"seconds": seconds, "setup_seconds": setup_seconds, "notes": plan.notes}
-        if self.query.evidence and self.method.sampler.component.weighs_samples:
+        if self.query.evidence and not isinstance(plan, RunsChains):
             measurement["log_evidence"] = [tally.log_evidence for tally in tallies]
             measurement["effective_samples"] = [tally.effective_samples for tally in tallies]
         return np.array([plan.marginals(tally) for tally in tallies]), measurement
 
     def measure(self, repeat: int, jobs: int = 1) -> Measurement:
         measurement = super().measure(repeat, jobs)
-        if repeat == 0 and not self.method.sampler.component.needs_random_points:
+        if repeat == 0 and isinstance(self.method.sampler.component, MapsPoints):
             measurement["point_seconds"] = _point_seconds(
                 self.method.sequence.component, len(self.query.free), self.sizes[0]
             )

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from qmcbench.bayesnet.query import Query, find_finding
 from qmcbench.core.cache import content_hash
 from qmcbench.core.errors import InputError, located, quoted
 from qmcbench.core.registry import Named
 from qmcbench.core.text import read_text
-from qmcbench.integrals.integrand import Integrand
+from qmcbench.integrals.functions.base import Integrand
+from qmcbench.model.query import Query, find_finding
 
 EXACT, FILE, SPREAD = "exact", "file", "spread"
 _ROUNDING = 1e-14

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 
 import qmcbench
-from qmcbench.report.text import file_stem
+from qmcbench.report.formatting import file_stem
 
 HOSTILE = r"=../../<b>$\bad$</b> | [x](y) & 温度_%"
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import qmcbench
 from qmcbench import points
-from qmcbench.bayesnet.forward.program import Program
-from qmcbench.bayesnet.network import Factor
+from qmcbench.model.network import Factor
+from qmcbench.samplers.forward.program import Program
 from qmcbench.sequences.base import Points
 
 

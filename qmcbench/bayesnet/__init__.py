@@ -1,1 +1,0 @@
-"""Networks, evidence, exact marginals and samplers."""

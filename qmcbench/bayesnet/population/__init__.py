@@ -1,1 +1,0 @@
-"""The population sampler: all N samples move through the network together."""

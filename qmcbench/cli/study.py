@@ -1,0 +1,103 @@
+"""`run`, `check`, `report` and `scoreboard`."""
+
+from pathlib import Path
+
+import click
+
+from qmcbench.cli import parameters
+from qmcbench.cli.output import print_table, progress_bar, say
+from qmcbench.cli.parameters import completing
+from qmcbench.core.errors import InputError
+
+_FOLDER = click.Path(path_type=Path)
+
+
+@click.command()
+@click.argument(
+    "configs",
+    metavar="CONFIG...",
+    nargs=-1,
+    required=True,
+    shell_complete=completing("study.config.keys", lambda module: module.packaged_configs(), files=True),
+)
+@click.option(
+    "--out", metavar="DIR", type=_FOLDER, default="results", show_default=True, help="Each study writes to DIR/<name>/."
+)
+@parameters.jobs
+@click.option("--scheduler", metavar="ADDRESS", help="Run the tasks on this Dask scheduler.")
+def run(configs: tuple[str, ...], out: Path, jobs: int | None, scheduler: str | None) -> None:
+    """Run studies. CONFIG is a path, or the name of a packaged config.
+
+    An interrupted study resumes when the same command is run again.
+    """
+    from qmcbench.api.study import prepare, run_study
+    from qmcbench.core.threads import thread_count
+    from qmcbench.report.selection import curves_of
+    from qmcbench.report.tables import alpha_table
+
+    threads, studies = thread_count(jobs), [prepare(config) for config in configs]
+    names = [study.name for study in studies]
+    for config, name in zip(configs, names):
+        if names.count(name) > 1:
+            raise InputError(
+                f"{config}: two of these configs would both write to {out / name}. Give one another 'name'."
+            )
+    for study in studies:
+        with progress_bar(study.name) as progress:
+            results = run_study(study, out, threads, scheduler, progress)
+        table = alpha_table(curves_of(results), results.manifest["problems"])
+        print_table(table.header, table.rows, table.numeric)
+        say(f"Wrote {results.folder}. Open {results.folder / 'report.html'} to see it.")
+
+
+@click.command()
+@click.argument("results", type=_FOLDER)
+@click.option("--baseline", metavar="RESULTS", type=_FOLDER, required=True, help="The results to compare with.")
+@click.option(
+    "--tolerance", metavar="X", type=float, default=0.01, show_default=True, help="The largest drift allowed."
+)
+def check(results: Path, baseline: Path, tolerance: float) -> None:
+    """Compare every α with a baseline's.
+
+    Each folder holds one study or several. The status is 1 on drift, or on a missing curve.
+    """
+    from qmcbench.report.formatting import printable
+    from qmcbench.study.results.drift import compare
+
+    comparison = compare(results, baseline, tolerance)
+    if comparison.skipped:
+        say(f"Warning: not rerun, so not compared: {'; '.join(comparison.skipped)}.")
+    for failure in comparison.failures:
+        click.echo(printable(failure))
+    click.echo(
+        f"{comparison.compared} curves compared, {len(comparison.failures)} failed. "
+        f"The largest drift is {comparison.largest_drift:.2g}."
+    )
+    if not comparison.passed:
+        raise click.exceptions.Exit(1)
+
+
+@click.command()
+@click.argument("results", type=_FOLDER)
+@click.option("--pdf", is_flag=True, help="Also write each figure as PDF.")
+@click.option("--latex", is_flag=True, help="Also write the tables as tables.tex.")
+def report(results: Path, pdf: bool, latex: bool) -> None:
+    """Redraw figures and pages from stored tables, without sampling."""
+    from qmcbench.api.study import redraw
+    from qmcbench.study.results.drift import studies_in
+
+    for folder in studies_in(results).values():
+        redraw(folder, pdf=pdf, latex=latex)
+        say(f"Redrew {folder}")
+
+
+@click.command()
+@click.argument("results", type=_FOLDER)
+def scoreboard(results: Path) -> None:
+    """Judge the published claims of all studies in a folder, as its README.md."""
+    from qmcbench.api import study
+
+    say(f"Wrote {study.scoreboard(results)}")
+
+
+COMMANDS = (run, check, report, scoreboard)

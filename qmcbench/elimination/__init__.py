@@ -1,0 +1,1 @@
+"""Summing nodes out: exactly, or through tables of bounded size."""

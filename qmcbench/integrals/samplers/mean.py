@@ -1,0 +1,15 @@
+"""The mean of the integrand over the points."""
+
+from dataclasses import dataclass
+
+from qmcbench.integrals.functions.base import Integrand
+from qmcbench.integrals.samplers.base import INTEGRATORS, Integrator, Rule
+
+
+@INTEGRATORS.register("mean")
+@dataclass(frozen=True)
+class Mean(Integrator):
+    """The mean over the points: crude Monte Carlo with random ones, quasi-Monte Carlo with the others."""
+
+    def rule(self, integrand: Integrand, total: int, runs: int, seed: int) -> Rule:
+        return Rule(lambda points, start: integrand.on_cube(points), total // runs)

@@ -1,0 +1,1 @@
+"""The network, its evidence, and the files that they come from."""

@@ -1,0 +1,70 @@
+"""Finding a network: by path, in `QMCBENCH_PATH`, among the packaged ones, or among the downloaded ones."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from qmcbench.core.errors import InputError, located, match_name, quoted
+from qmcbench.core.packaged import packaged_folder
+from qmcbench.core.text import read_text, warn_about
+from qmcbench.model.downloads import DOWNLOADS, download_folder
+from qmcbench.model.network import Network
+from qmcbench.model.readers import through_pgmpy, uai
+from qmcbench.model.readers.files import read_network, split_name
+from qmcbench.model.readers.validate import validate
+
+
+class NotDownloadedError(InputError):
+    """The network is one that `qmcbench fetch` can get."""
+
+
+def available_networks() -> dict[str, Path]:
+    """Return each name with its file. Earlier folders hide later ones."""
+    searched = [Path(folder).expanduser() for folder in os.environ.get("QMCBENCH_PATH", "").split(os.pathsep) if folder]
+    found: dict[str, Path] = {}
+    for folder in (*searched, packaged_folder("networks"), download_folder()):
+        for path in sorted(folder.glob("*")):
+            name, extension = split_name(path)
+            if extension and path.is_file():
+                found.setdefault(name, path)
+    return found
+
+
+def find_network(name: str, folder: Path = Path()) -> Path:
+    path = folder / os.path.expanduser(name)  # noqa: PTH111 (Path.expanduser raises on an unknown user)
+    if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
+        return path
+    available = available_networks()
+    by_file_name = {file.name: file for file in available.values()}
+    if name in by_file_name:
+        return by_file_name[name]
+    if Path(name).name != name or split_name(path)[1]:
+        raise InputError(f"there is no file {quoted(path, 300)}. Check the path.")
+    name = match_name(name, list(dict.fromkeys([*available, *DOWNLOADS])), "network")
+    if name not in available:
+        raise NotDownloadedError(
+            f"the network {quoted(name)} is not here. Get it with 'qmcbench fetch {name}', "
+            "or point QMCBENCH_PATH at a folder that holds it."
+        )
+    return available[name]
+
+
+def load_network(source: Any, folder: Path = Path()) -> Network:
+    """Load a network from a name, a path or a pgmpy model."""
+    if isinstance(source, Network):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return read_network(find_network(os.fspath(source), folder))
+    network, notes = validate(through_pgmpy.read_model(source), str(getattr(source, "name", "") or "model"))
+    warn_about(network.name, notes)
+    return network
+
+
+def read_evidence_file(path: Path, network: Network) -> list[tuple[str, str]]:
+    """Read a UAI evidence file, which counts nodes and states from 0 in the order of the network's file."""
+    with located(path):
+        findings = uai.read_evidence(read_text(path))
+        for node, state in findings:
+            if node >= len(network.nodes) or state >= network.sizes[node]:
+                raise InputError(f"the network has no node {node} with a state {state}. Both count from 0.")
+    return [(network.nodes[node], network.states[node][state]) for node, state in findings]

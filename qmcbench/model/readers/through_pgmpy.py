@@ -1,0 +1,110 @@
+"""The hand-over to pgmpy's readers, in the normal form that each of them reads rightly.
+
+Nodes go in as v0, v1, ... and states as s0, s1, ..., because pgmpy takes some names for keywords and
+splits others. Importing it takes seconds, so it happens here, after the quick checks have passed.
+"""
+
+import warnings
+from collections.abc import Iterable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from qmcbench.core.errors import InputError
+from qmcbench.model.readers.draft import Draft, DraftTable
+
+Tables = list[tuple[tuple[int, ...], list[str]]]
+"""Each table's scope, and its numbers as text in the order of the format."""
+
+_BIF_NUMBERS_THROUGH_PGMPY = 2**18
+
+
+def read_bif(draft: Draft, tables: Tables) -> Draft:
+    # pgmpy's BIF grammar takes 40 µs a number, so the largest networks pass it by.
+    if not tables or sum(len(words) for _, words in tables) > _BIF_NUMBERS_THROUGH_PGMPY:
+        return _collect(draft, tables, [np.array(words, float) for _, words in tables])
+    # No spare characters: the grammar tries to match at each one.
+    lines = ["network n{", "}"]
+    for node, states in enumerate(draft.states):
+        listed = ",".join(f"s{state}" for state in range(len(states)))
+        lines.append(f"variable v{node}{{type d[{len(states)}]{{{listed}}};}}")
+    for (*parents, child), words in tables:
+        given = "|" + ",".join(f"v{parent}" for parent in parents) if parents else ""
+        lines.append(f"probability(v{child}{given}){{table {' '.join(words)};}}")
+    values = _bif_reader()(string="\n".join(lines) + "\n").variable_cpds
+    return _collect(draft, tables, (values[f"v{scope[-1]}"] for scope, _ in tables))
+
+
+def read_xdsl(draft: Draft, tables: Tables) -> Draft:
+    nodes = []
+    for (*parents, child), words in tables:
+        states = "".join(f'<state id="s{state}"/>' for state in range(len(draft.states[child])))
+        given = f"<parents>{' '.join(f'v{parent}' for parent in parents)}</parents>" if parents else ""
+        nodes.append(f'<cpt id="v{child}">{states}{given}<probabilities>{" ".join(words)}</probabilities></cpt>')
+    values = _readwrite().XDSLReader(string=f'<smile id="n"><nodes>{"".join(nodes)}</nodes></smile>').variable_CPD
+    return _collect(draft, tables, (values[f"v{scope[-1]}"] for scope, _ in tables))
+
+
+def read_xmlbif(draft: Draft, tables: Tables) -> Draft:
+    parts = ["<BIF><NETWORK><NAME>n</NAME>"]
+    for node, states in enumerate(draft.states):
+        outcomes = "".join(f"<OUTCOME>s{state}</OUTCOME>" for state in range(len(states)))
+        parts.append(f"<VARIABLE><NAME>v{node}</NAME>{outcomes}</VARIABLE>")
+    for (*parents, child), words in tables:
+        given = "".join(f"<GIVEN>v{parent}</GIVEN>" for parent in parents)
+        parts.append(f"<DEFINITION><FOR>v{child}</FOR>{given}<TABLE>{' '.join(words)}</TABLE></DEFINITION>")
+    values = _readwrite().XMLBIFReader(string="".join(parts) + "</NETWORK></BIF>").variable_CPD
+    return _collect(draft, tables, (values[f"v{scope[-1]}"] for scope, _ in tables))
+
+
+def read_model(model: Any) -> Draft:
+    """Take a pgmpy Bayesian or Markov network that is in memory."""
+    directed = hasattr(model, "get_cpds")
+    if not directed and not hasattr(model, "get_factors"):
+        raise InputError(f"a network is a name, a path or a pgmpy model, not a {type(model).__name__}.")
+    factors = model.get_cpds() if directed else model.get_factors()
+    if not all(hasattr(factor, "state_names") and hasattr(factor, "values") for factor in factors):
+        raise InputError("the pgmpy model has nodes that are not discrete tables.")
+    draft = Draft(directed=directed)
+    states = {
+        node: factor.state_names[node] for factor in factors for node in factor.variables[: 1 if directed else None]
+    }
+    for node in model.nodes:
+        if node not in states:
+            raise InputError(f"the node {node!r} of the pgmpy model has no table.")
+        draft.declare(str(node), [str(state) for state in states[node]])
+    for factor in factors:
+        first, *rest = factor.variables
+        if directed and set(rest) != set(model.predecessors(first)):
+            raise InputError(f"the table of {first!r} has other parents than the arcs of the pgmpy model.")
+        if any(set(factor.state_names[node]) != set(states[node]) for node in factor.variables):
+            raise InputError(f"the table of {first!r} names other states than its nodes have elsewhere.")
+        # Two tables may list the states of one node in different orders.
+        places = [[factor.state_names[node].index(state) for state in states[node]] for node in factor.variables]
+        values = np.moveaxis(np.asarray(factor.values)[np.ix_(*places)], 0, -1)
+        draft.tables.append(DraftTable(draft.family(str(first), [str(node) for node in rest]), values.ravel()))
+    return draft
+
+
+def _readwrite() -> Any:
+    with warnings.catch_warnings(action="ignore"):
+        from pgmpy import readwrite
+    return readwrite
+
+
+@cache
+def _bif_reader() -> Any:
+    """Return pgmpy's reader, made to keep its grammars: building them takes a second for each file."""
+    reader = _readwrite().BIFReader
+    variables, probabilities = reader.get_variable_grammar(None), reader.get_probability_grammar(None)
+    kept = {"get_variable_grammar": lambda self: variables, "get_probability_grammar": lambda self: probabilities}
+    return type("BIFReader", (reader,), kept)
+
+
+def _collect(draft: Draft, tables: Tables, values: Iterable[Any]) -> Draft:
+    """pgmpy's tables have a line for each state of the node itself."""
+    for (scope, _), by_state in zip(tables, values):
+        size = len(draft.states[scope[-1]])
+        draft.tables.append(DraftTable(scope, np.asarray(by_state, float).reshape(size, -1).T.ravel()))
+    return draft

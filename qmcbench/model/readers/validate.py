@@ -1,0 +1,72 @@
+"""The step after every reader: all nodes have one whole table, rows sum to 1, and there is no cycle."""
+
+import numpy as np
+
+from qmcbench.core.errors import InputError, quoted
+from qmcbench.model.network import Factor, Network
+from qmcbench.model.readers.draft import Draft, DraftTable
+
+_SILENT_MISS = 1e-4
+_ROUNDING_MISS = 0.02
+"""A row of 0.33, 0.33, 0.33 is rounding. A miss of more than twice that is taken for a mistake."""
+
+
+def validate(draft: Draft, name: str) -> tuple[Network, list[str]]:
+    """Return the network, with its rows normalised, and a note if that changed them noticeably."""
+    if not draft.nodes:
+        raise InputError("declares no node. Is it a network file, and whole?")
+    tables = _one_table_a_node(draft) if draft.directed else draft.tables
+    factors = [_checked_factor(draft, table) for table in tables]
+    notes = list(draft.notes)
+    if draft.directed:
+        misses = [_normalise(draft, factor) for factor in factors]
+        if max(misses) > _SILENT_MISS:
+            notes.append(
+                f"rows in {sum(miss > _SILENT_MISS for miss in misses)} table(s) did not sum to 1, and were "
+                f"normalised. The largest miss is {max(misses):.2g}, in {quoted(draft.nodes[np.argmax(misses)])}."
+            )
+    else:
+        covered = {node for factor in factors for node in factor.scope}
+        lonely = sorted(set(range(len(draft.nodes))) - covered)
+        factors += [Factor((node,), np.ones(draft.shape([node]))) for node in lonely]
+    network = Network(name, tuple(draft.nodes), tuple(draft.states), tuple(factors), draft.directed)
+    if draft.directed:
+        network.ancestors(range(len(draft.nodes)))  # refuses a cycle
+    return network, notes
+
+
+def _one_table_a_node(draft: Draft) -> list[DraftTable]:
+    by_node: dict[int, DraftTable] = {}
+    for table in draft.tables:
+        if by_node.setdefault(table.scope[-1], table) is not table:
+            raise InputError(f"the node {quoted(draft.nodes[table.scope[-1]])} has two tables. Remove one.")
+    for node, name in enumerate(draft.nodes):
+        if node not in by_node:
+            raise InputError(f"the node {quoted(name)} has no table. Is the file cut short?")
+    return [by_node[node] for node in range(len(draft.nodes))]
+
+
+def _checked_factor(draft: Draft, table: DraftTable) -> Factor:
+    draft.check_size(table.scope, table.values.size)
+    # Adding zero copies the values, and turns -0.0 into 0.0.
+    values = table.values.astype(float).ravel() + 0.0
+    wrong = ~((values >= 0) & (values < 1e300))
+    if wrong.any():
+        raise InputError(f"{draft.title(table.scope)} holds {values[wrong][0]}, which is no probability.")
+    if not values.any() and not draft.directed:
+        raise InputError(f"{draft.title(table.scope)} is zero everywhere, so no state is possible.")
+    return Factor(table.scope, values.reshape(draft.shape(table.scope)))
+
+
+def _normalise(draft: Draft, factor: Factor) -> float:
+    rows = factor.table.reshape(-1, factor.table.shape[-1])
+    sums = rows.sum(axis=1)
+    misses = np.abs(sums - 1)
+    wrong = sums == 0 if draft.rows_are_weights else misses > _ROUNDING_MISS + 1e-12
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise InputError(
+            f"in {draft.title(factor.scope)}, {draft.row_name(factor.scope, row)} sums to {sums[row]:.6g}, not 1."
+        )
+    rows /= sums[:, None]
+    return float(misses.max())

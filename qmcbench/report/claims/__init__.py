@@ -1,0 +1,1 @@
+"""The papers' published values, and the rules that judge ours against them."""

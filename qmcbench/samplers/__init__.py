@@ -1,0 +1,1 @@
+"""The samplers of a network: one file or folder for each."""

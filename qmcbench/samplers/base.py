@@ -1,0 +1,93 @@
+"""What every sampler of a network offers.
+
+A `Sampler` holds options. Given a query it makes a `Plan`: the work that all repeats share, such as
+learning a proposal. Given a sequence and a seed, a plan starts a `Run`, which hands out pure pieces of
+work whose tallies add up to the answer.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import ClassVar, Protocol, runtime_checkable
+
+import numpy as np
+
+from qmcbench.core.errors import InputError
+from qmcbench.core.registry import Registry
+from qmcbench.model.query import Query
+from qmcbench.samplers.tally import Tally
+from qmcbench.sequences.base import Sequence
+
+COUNT = "count"
+RAO_BLACKWELL = "rao-blackwell"
+ESTIMATORS = {
+    COUNT: "The weighted share of the samples in each state, as in the papers.",
+    RAO_BLACKWELL: "Scores table rows in place of drawn states, and draws no unobserved leaf.",
+}
+
+Piece = Callable[[], Tally]
+Run = Callable[[int, int], Iterator[Piece]]
+"""Yields the pieces for the samples from `start` to `stop`."""
+
+
+class Plan:
+    extensible = True
+    """Whether a longer run starts with the samples of a shorter one. If not, a run covers 0 to its total."""
+    log_normaliser: float | None = None
+    """If set, sums are divided by N times this known Pr(e), and not by the weights."""
+    notes: tuple[str, ...] = ()
+
+    def start(self, sequence: Sequence, total: int, seed: int) -> Run:
+        raise NotImplementedError
+
+    def marginals(self, tally: Tally) -> np.ndarray:
+        if self.log_normaliser is None or not tally.weight:
+            return tally.marginals
+        return tally.marginals * np.exp(tally.log_evidence - self.log_normaliser)
+
+
+@runtime_checkable
+class RunsChains(Protocol):
+    """A plan that runs Markov chains. Its samples have no weights, so it gives no Pr(e)."""
+
+    chains: int
+    can_be_trapped: bool
+
+    def one_chain(self) -> Plan:
+        """Return the plan of a single chain. The chains are the independent runs that give error bars."""
+
+
+class Sampler:
+    """Subclasses are frozen dataclasses, whose fields are their options."""
+
+    estimators: ClassVar[tuple[str, ...]] = (COUNT, RAO_BLACKWELL)
+    """The default comes first."""
+
+    def check(self, query: Query, sequence: Sequence) -> None:
+        """Refuse a network or a sequence that the sampler cannot work with, before any sampling."""
+        raise NotImplementedError
+
+    def plan(self, query: Query, estimator: str, seed: int) -> Plan:
+        raise NotImplementedError
+
+    def randomised(self, sequence: Sequence) -> bool:
+        return sequence.randomised
+
+
+@runtime_checkable
+class MapsPoints(Protocol):
+    """A sampler that turns each point into one sample, so that any sequence can drive it."""
+
+    def dimension(self, query: Query, estimator: str) -> int:
+        """Return how many coordinates a point needs."""
+
+
+def require_arcs(query: Query) -> None:
+    if not query.network.directed:
+        raise InputError("a Markov network has no order to draw its nodes in. Use the sampler 'gibbs'.")
+
+
+def require_random_points(sequence: Sequence, reason: str) -> None:
+    if not sequence.independent:
+        raise InputError(f"{reason} Use the sequence 'random'.")
+
+
+SAMPLERS: Registry[Sampler] = Registry("sampler", "qmcbench.samplers", "qmcbench.samplers")

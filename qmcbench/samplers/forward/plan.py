@@ -1,0 +1,99 @@
+"""A proposal and an estimator, compiled for the kernel."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from qmcbench.core.seeds import derive_seed
+from qmcbench.core.shares import power_of_two_below
+from qmcbench.model.query import Query
+from qmcbench.samplers.base import RAO_BLACKWELL, Piece, Plan, Run, Sampler, require_arcs
+from qmcbench.samplers.forward import dimensions
+from qmcbench.samplers.forward.kernel import BLOCK
+from qmcbench.samplers.forward.program import Program
+from qmcbench.samplers.forward.proposal import Proposal
+from qmcbench.samplers.forward.scores import Readout, count_scores, rao_blackwell_scores
+from qmcbench.samplers.tally import Tally
+from qmcbench.sequences.base import Points, Sequence
+
+_PIECE_DRAWS = 2**24
+"""Node draws in one piece of work: enough to hide its overhead, and few enough to stop promptly."""
+_SMALLEST_PIECE = 8 * BLOCK
+"""Each piece clears and reads out its histograms, which a few blocks of samples must pay for."""
+
+
+@dataclass(frozen=True)
+class ForwardSampler(Sampler):
+    """A sampler that differs from the others only in its `proposal`.
+
+    `order` gives the coordinates to the nodes. By default that is depth first for the `count` estimator
+    and by influence for `rao-blackwell`; `random` takes another topological order on each repeat.
+    """
+
+    order: Literal["auto", "depth-first", "file", "influence", "random"] = "auto"
+
+    def propose(self, query: Query, seed: int) -> Proposal:
+        raise NotImplementedError
+
+    def check(self, query: Query, sequence: Sequence) -> None:
+        require_arcs(query)
+
+    def randomised(self, sequence: Sequence) -> bool:
+        return sequence.randomised or self.order == "random"
+
+    def drawn_nodes(self, query: Query, estimator: str) -> set[int]:
+        """Return the nodes that take a coordinate. A leaf that is scored by its rows needs none."""
+        if estimator == RAO_BLACKWELL:
+            return {node for node in query.free if query.network.children[node]}
+        return set(query.free)
+
+    def dimension(self, query: Query, estimator: str) -> int:
+        return max(1, len(self.drawn_nodes(query, estimator)))
+
+    def plan(self, query: Query, estimator: str, seed: int) -> Plan:
+        return ForwardPlan(self, query, estimator, self.propose(query, seed))
+
+    def order_for(self, estimator: str) -> str:
+        if self.order != "auto":
+            return self.order
+        return "influence" if estimator == RAO_BLACKWELL else "depth-first"
+
+
+class ForwardPlan(Plan):
+    def __init__(self, sampler: ForwardSampler, query: Query, estimator: str, proposal: Proposal) -> None:
+        drawn_nodes = sampler.drawn_nodes(query, estimator)
+        scores = rao_blackwell_scores(query) if estimator == RAO_BLACKWELL else count_scores(query)
+        self._drawn = [table for table in proposal.tables if table.scope[-1] in drawn_nodes]
+        self._readout = Readout(query, scores, weighted=bool(proposal.log_weights))
+        self._program = Program(query.network.sizes, self._drawn, proposal.log_weights, self._readout.scopes)
+        self._dimension = sampler.dimension(query, estimator)
+        self._order = sampler.order_for(estimator)
+        self._coordinates = self._fixed_coordinates(proposal)
+        self._piece = max(_SMALLEST_PIECE, power_of_two_below(_PIECE_DRAWS // len(query.free)))
+
+    def _fixed_coordinates(self, proposal: Proposal) -> np.ndarray:
+        if self._order == "influence":
+            return dimensions.by_influence(proposal.tables, self._drawn)
+        if self._order == "file":
+            return dimensions.by_priority(self._drawn, [table.scope[-1] for table in self._drawn])
+        return np.arange(len(self._drawn))
+
+    def start(self, sequence: Sequence, total: int, seed: int) -> Run:
+        points = sequence.points(self._dimension, total, seed)
+        coordinates = self._coordinates
+        if self._order == "random":
+            priority = np.random.default_rng(derive_seed(seed, "order")).random(len(self._drawn))
+            coordinates = dimensions.by_priority(self._drawn, priority)
+
+        def pieces(start: int, stop: int) -> Iterator[Piece]:
+            for first in range(start, stop, self._piece):
+                yield partial(self._tally, points, coordinates, first, min(first + self._piece, stop))
+
+        return pieces
+
+    def _tally(self, points: Points, coordinates: np.ndarray, start: int, stop: int) -> Tally:
+        counts = self._program.run(points, coordinates, start, stop)
+        return Tally(self._readout(counts.cells), counts.weight, counts.squared_weight, counts.log_scale, stop - start)

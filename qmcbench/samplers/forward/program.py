@@ -1,0 +1,142 @@
+"""Tables laid out as the flat arrays that the forward kernel reads."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qmcbench.core import jit
+from qmcbench.model.network import Factor
+from qmcbench.samplers.forward import kernel
+from qmcbench.samplers.forward.kernel import BLOCK, LANES, Draws, Scopes, Scratch
+from qmcbench.sequences.base import FIXED_BITS, Points
+
+_GUIDE_BITS = 8
+_GUIDE_ENTRIES = 2**19
+_PACKED_CELLS = 256
+
+
+class Counts(NamedTuple):
+    """The weight in each cell of each scored scope, in units of exp(`log_scale`)."""
+
+    cells: np.ndarray
+    weight: float
+    squared_weight: float
+    log_scale: float
+
+
+class Program:
+    """Draws nodes from `tables` in turn, weighs by `log_weights`, and counts the cells of `scored`."""
+
+    def __init__(
+        self, sizes: Sequence[int], tables: list[Factor], log_weights: list[Factor], scored: list[tuple[int, ...]]
+    ) -> None:
+        self._sizes = np.array(sizes)
+        log_weights = _merged(sizes, log_weights)
+        self._factors = _scopes(sizes, [factor.scope for factor in log_weights])
+        self._log_tables = np.concatenate([[], *(factor.table.ravel() for factor in log_weights)])
+        self.scored = _scopes(sizes, scored)
+        parents = _scopes(sizes, [table.scope[:-1] for table in tables])
+        # Narrow types double the vector lanes. One wide variant serves all other networks.
+        cells = max(np.diff(scopes.cells).max(initial=1) for scopes in (parents, self._factors, self.scored))
+        narrow = max(sizes) <= 128 and cells <= 2**16
+        self._state_type: type = np.int8 if narrow else np.int16
+        self._cell_type: type = np.uint16 if narrow else np.uint32
+        self._draws = _draws(tables, parents, self._sizes, self._state_type)
+
+    def run(self, points: Points, dimensions: np.ndarray, start: int, stop: int) -> Counts:
+        """Take the samples from `start` to `stop`. Table i draws with coordinate `dimensions[i]`."""
+        scratch = Scratch(
+            np.zeros((len(self._sizes), BLOCK), self._state_type),
+            np.zeros(BLOCK, self._cell_type),
+            np.zeros(BLOCK, np.uint32),
+            np.ones(BLOCK),
+        )
+        histograms, totals = np.zeros(self.scored.cells[-1] * LANES), np.array([0, 0, -np.inf])
+        model = self._draws, self._factors, self._log_tables, self.scored, self._sizes, dimensions
+        while start < stop:
+            tiles = points.tiles(start, stop - start)
+            kernel.sample_tiles(*model, tiles, scratch, histograms, totals)
+            start += tiles.length
+        return Counts(sum(histograms[lane::LANES] for lane in range(LANES)), *totals.tolist())  # type: ignore[arg-type]
+
+
+def pack(sizes: Sequence[int], scopes: Sequence[tuple[int, ...]]) -> list[tuple[tuple[int, ...], list[int]]]:
+    """Join small scopes, and return each union with the indices of its members.
+
+    A pass over a block costs much the same whatever its scope, so fewer passes are faster.
+    """
+    packs: list[tuple[tuple[int, ...], list[int]]] = []
+    for member, scope in enumerate(scopes):
+        for place in range(len(packs) - 1, max(len(packs) - 9, -1), -1):
+            joined, members = packs[place]
+            union = tuple(dict.fromkeys(joined + scope))
+            if union == joined or (len(union) <= 16 and math.prod(sizes[node] for node in union) <= _PACKED_CELLS):
+                packs[place] = union, [*members, member]
+                break
+        else:
+            packs.append((scope, [member]))
+    return packs
+
+
+def _merged(sizes: Sequence[int], log_weights: list[Factor]) -> list[Factor]:
+    return [
+        Factor(union, np.asarray(sum(log_weights[member].spread_over(union) for member in members)))
+        for union, members in pack(sizes, [factor.scope for factor in log_weights])
+    ]
+
+
+def _scopes(sizes: Sequence[int], scopes: list[tuple[int, ...]]) -> Scopes:
+    return Scopes(
+        np.cumsum([0, *map(len, scopes)]),
+        np.array([node for scope in scopes for node in scope], np.int64),
+        np.cumsum([0, *(math.prod(sizes[node] for node in scope) for scope in scopes)]),
+    )
+
+
+def _draws(tables: list[Factor], parents: Scopes, sizes: np.ndarray, state_type: type) -> Draws:
+    nodes, rows = np.array([table.scope[-1] for table in tables], np.int64), np.diff(parents.cells)
+    bits = np.clip(np.log2(_GUIDE_ENTRIES / rows), 0, _GUIDE_BITS).astype(np.int64)
+    selected = (rows <= kernel.SELECTED_ROWS) & (sizes[nodes] <= kernel.SELECTED_STATES)
+    threshold_starts = np.cumsum([0, *(rows * sizes[nodes])])
+    guide_starts = np.cumsum([0, *np.where(selected, 0, rows << bits)])
+    thresholds, guides = np.empty(threshold_starts[-1], np.int32), np.empty(guide_starts[-1], state_type)
+    draws = Draws(nodes, parents, threshold_starts, thresholds, guide_starts, bits, guides)
+    _tabulate(np.concatenate([[], *(table.table.ravel() for table in tables)]), sizes, draws)
+    return draws
+
+
+@jit.inner_loop
+def _tabulate(probabilities: np.ndarray, sizes: np.ndarray, draws: Draws) -> None:
+    for step in range(len(draws.nodes)):
+        size, bits = sizes[draws.nodes[step]], draws.guide_bits[step]
+        for row in range(draws.parents.cells[step + 1] - draws.parents.cells[step]):
+            start = draws.threshold_starts[step] + row * size
+            thresholds = draws.thresholds[start : start + size]
+            _set_thresholds(probabilities[start : start + size], thresholds)
+            if draws.guide_starts[step + 1] > draws.guide_starts[step]:
+                _set_guide(thresholds, bits, draws.guides[draws.guide_starts[step] + (row << bits) :])
+
+
+@jit.inner_loop
+def _set_thresholds(row: np.ndarray, out: np.ndarray) -> None:
+    """A state of probability 0 gets the threshold of the one before, so no point draws it.
+
+    Dividing by the row's own sum ends it at exactly 1, from its last possible state on.
+    """
+    total = cumulative = 0.0
+    for probability in row:
+        total += probability
+    for state in range(len(row)):
+        cumulative += row[state]
+        out[state] = int(cumulative / total * 2.0**FIXED_BITS) - 1
+
+
+@jit.inner_loop
+def _set_guide(thresholds: np.ndarray, bits: int, out: np.ndarray) -> None:
+    width, state = 1 << (FIXED_BITS - bits), 0
+    for slot in range(1 << bits):
+        while slot * width > thresholds[state]:
+            state += 1
+        out[slot] = state if (slot + 1) * width - 1 <= thresholds[state] else ~state

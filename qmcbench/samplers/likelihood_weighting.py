@@ -1,0 +1,17 @@
+"""Likelihood weighting (Fung and Chang, 1989; Shachter and Peot, 1989)."""
+
+from dataclasses import dataclass
+
+from qmcbench.model.query import Query
+from qmcbench.samplers.base import SAMPLERS
+from qmcbench.samplers.forward.plan import ForwardSampler
+from qmcbench.samplers.forward.proposal import Proposal, importance_proposal
+
+
+@SAMPLERS.register("likelihood-weighting")
+@dataclass(frozen=True)
+class LikelihoodWeighting(ForwardSampler):
+    """Fixes the evidence, draws the other nodes, and weighs each sample by the likelihood of the findings."""
+
+    def propose(self, query: Query, seed: int) -> Proposal:
+        return importance_proposal(query, {})

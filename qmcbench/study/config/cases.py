@@ -1,0 +1,72 @@
+"""A case's keys laid over the config's, each still knowing the line that it came from."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+
+from qmcbench.core.errors import InputError
+from qmcbench.core.registry import Component, Named, Registry
+from qmcbench.study.config.keys import Case, Config
+from qmcbench.study.config.yaml_tree import Document, Place
+
+_SUBJECTS = ("network", "integrand")
+_EVIDENCE = ("evidence", "evidence_file", "random_evidence")
+
+
+@dataclass(frozen=True)
+class CaseView:
+    keys: Case
+    document: Document
+    place: Place
+    own: set[str]
+    """The keys that the case itself sets."""
+
+    def at(self, key: str, *inner: str | int) -> AbstractContextManager[None]:
+        inherited = key not in self.own and (key,) in self.document.lines
+        return self.document.at(*(() if inherited else self.place), key, *inner)
+
+    def components(self, key: str, registry: Registry[Component], folder: Path) -> list[Named[Component]]:
+        components = []
+        for index, entry in enumerate(getattr(self.keys, key) or []):
+            with self.at(key, index):
+                components.append(registry.create(entry, folder))
+        return components
+
+    @property
+    def evidence_key(self) -> str | None:
+        return next((key for key in _EVIDENCE if getattr(self.keys, key)), None)
+
+    def label(self, subject: str, subjects: int) -> str:
+        name = self.keys.name
+        return subject if not name else name if subjects == 1 else f"{name}: {subject}"
+
+
+def views(config: Config, document: Document) -> Iterator[CaseView]:
+    shared = {key: getattr(config, key) for key in Case.model_fields if key != "name"}
+    for index, case in enumerate(config.cases or [Case()]):
+        own = case.model_fields_set
+        # Setting one key of a group drops the others that the config set.
+        dropped = {key: None for group in (_SUBJECTS, _EVIDENCE) if own.intersection(group) for key in group}
+        keys = case.model_copy(update=shared | dropped | {key: getattr(case, key) for key in own})
+        view = CaseView(keys, document, ("cases", index) if config.cases else (), own)
+        _check(view)
+        yield view
+
+
+def _check(case: CaseView) -> None:
+    for group in (_SUBJECTS, _EVIDENCE):
+        given = [key for key in group if getattr(case.keys, key)]
+        if len(given) > 1:
+            with case.at(given[1]):
+                raise InputError(f"give {given[0]!r} or {given[1]!r}, not both.")
+    if not case.keys.network and not case.keys.integrand:
+        with case.at("network"):
+            raise InputError("the key 'network' (or 'integrand') is missing.")
+    if case.keys.integrand:
+        if case.evidence_key:
+            with case.at(case.evidence_key):
+                raise InputError("an integral has no evidence. Remove the key.")
+        if any(entry["name"].lower() != "count" for entry in case.keys.estimator or []):
+            with case.at("estimator"):
+                raise InputError("an integral has only the estimator 'count', the plain mean. Remove the key.")

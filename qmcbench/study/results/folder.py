@@ -1,0 +1,152 @@
+"""Replacing a results folder whole or not at all, with the user's own files in it kept."""
+
+import ctypes
+import os
+import shutil
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from qmcbench.core.errors import InputError, RunError
+from qmcbench.study.results.storage import COLUMNS, MANIFEST, read_manifest
+from qmcbench.study.running.journal import Journal
+
+_AT_WORKING_FOLDER, _RENAME_EXCHANGE = -100, 2
+_ALWAYS_WRITTEN = {MANIFEST, "README.md", "report.html", *(f"{name}.csv" for name in COLUMNS)}
+
+
+class ResultsFolder:
+    """A results folder, and the hidden folder beside it in which its next version is built."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._work = path.with_name(f".{path.name}.work")
+        self._staged, self._retired = self._work / "new", self._work / "old"
+        self.journal = Journal(self._work / "journal")
+
+    @classmethod
+    @contextmanager
+    def locked(cls, path: Path, waiting: Callable[[str], None]) -> Iterator["ResultsFolder"]:
+        """Hold the folder against other runs. The system frees the lock if this process is killed."""
+        folder = cls(path.resolve())
+        lock = FileLock(folder.path.with_name(f".{folder.path.name}.lock"))
+        try:
+            if folder.path.exists() and not folder.path.is_dir():
+                raise NotADirectoryError(0, "it is a file")
+            folder.path.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                lock.acquire(blocking=False)
+            except Timeout:
+                waiting(f"another run is writing {path}. Waiting for it to end.")
+                lock.acquire()
+        except OSError as error:
+            raise InputError(f"cannot write to {path}: {error.strerror}. Choose another folder with --out.") from None
+        try:
+            folder._recover()
+            yield folder
+        except OSError as error:
+            raise RunError(
+                f"cannot write to {path}: {error.strerror or error}. Its earlier results are whole, "
+                "and the same command resumes."
+            ) from None
+        finally:
+            shutil.rmtree(folder._staged, ignore_errors=True)
+            with suppress(OSError):
+                folder._work.rmdir()
+            with suppress(OSError):  # while still held: filelock retries if it locks a file that is gone
+                Path(lock.lock_file).unlink()
+            lock.release()
+
+    def _recover(self) -> None:
+        if self._retired.exists() and not self.path.exists():
+            self._retired.rename(self.path)
+        for leftover in (self._staged, self._retired):
+            shutil.rmtree(leftover, ignore_errors=True)
+        self._work.mkdir(exist_ok=True)
+
+    def written_files(self) -> set[str]:
+        """Return the files that an earlier run wrote. All others are the user's."""
+        try:
+            return set(map(str, read_manifest(self.path)["files"])) | _ALWAYS_WRITTEN
+        except InputError:
+            # With a damaged manifest, the tables still show that these files are ours.
+            if all((self.path / f"{name}.csv").exists() for name in COLUMNS):
+                return _ALWAYS_WRITTEN
+        for name in sorted(_ALWAYS_WRITTEN):
+            if (self.path / name).exists():
+                raise InputError(
+                    f"{self.path} is not a results folder, and a run would overwrite its {name}. "
+                    "Choose another --out or 'name'."
+                )
+        return set()
+
+    @contextmanager
+    def replacing(self) -> Iterator[Path]:
+        """Yield an empty folder to fill. It then takes the place of the old one, in one step."""
+        self._staged.mkdir()
+        yield self._staged
+        for path in (*self._staged.rglob("*"), self._staged):
+            _flush(path)
+        if self.path.exists():
+            self._carry_over(self.path, self._staged, self.written_files())
+            shutil.copymode(self.path, self._staged)
+            working_folder = Path.cwd()
+            self._swap()
+            if working_folder.is_relative_to(self.path) and working_folder.exists():
+                os.chdir(working_folder)
+        else:
+            self._staged.rename(self.path)
+        _flush(self.path.parent)
+
+    def forget_tasks(self) -> None:
+        (self._work / "journal").unlink(missing_ok=True)
+
+    def _carry_over(self, old: Path, new: Path, written: set[str]) -> None:
+        for path in old.iterdir():
+            target, is_folder = new / path.name, path.is_dir() and not path.is_symlink()
+            if path.relative_to(self.path).as_posix() in written and not is_folder:
+                continue
+            if is_folder and (target.is_dir() or not target.exists()):
+                target.mkdir(exist_ok=True)
+                self._carry_over(path, target, written)
+                shutil.copymode(path, target)
+                continue
+            while target.exists():  # the new results have a file of that name
+                target = target.with_name(f"{target.stem}.yours{target.suffix}")
+            if is_folder:
+                shutil.copytree(path, target, symlinks=True)
+                continue
+            try:
+                os.link(path, target, follow_symlinks=False)
+            except (OSError, NotImplementedError):
+                shutil.copy2(path, target, follow_symlinks=False)
+
+    def _swap(self) -> None:
+        """Where the system cannot exchange two folders, `_recover` mends a crash between the renames."""
+        if not _exchange(self._staged, self.path):
+            self.path.rename(self._retired)
+            try:
+                self._staged.rename(self.path)
+            finally:
+                if not self.path.exists():
+                    self._retired.rename(self.path)
+            shutil.rmtree(self._retired, ignore_errors=True)
+
+
+def _exchange(first: Path, second: Path) -> bool:
+    rename = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
+    return bool(
+        rename and rename(_AT_WORKING_FOLDER, bytes(first), _AT_WORKING_FOLDER, bytes(second), _RENAME_EXCHANGE) == 0
+    )
+
+
+def _flush(path: Path) -> None:
+    if os.name == "posix":
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

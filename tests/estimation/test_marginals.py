@@ -1,0 +1,73 @@
+import math
+
+import numpy as np
+import pytest
+
+from qmcbench import InputError, infer, load_network
+from qmcbench.elimination.exact import exact
+from qmcbench.model.random_evidence import random_evidence
+from tests.generators import network_of, random_markov_network, random_network
+
+
+@pytest.mark.parametrize("name", ["alarm", "hailfinder", "hepar2"])
+@pytest.mark.parametrize("method", [{}, {"sampler": "likelihood-weighting"}])
+def test_intervals_cover_the_exact_value(name, method):
+    query = random_evidence(load_network(name), 4, states="sampled")
+    truth = exact(query).marginals
+    tables = [
+        infer(query.network, query.named_evidence(), n=4096, seed=seed, jobs=1, **method).table for seed in range(40)
+    ]
+    assert np.mean([abs(table["probability"] - truth) <= table["half_width"] for table in tables]) >= 0.9
+
+
+def test_intervals_are_not_needlessly_wide():
+    answer = infer("coma", sampler="logic", sequence="random", n=160_000)
+    assert answer.half_widths["MetastCancer"]["present"] == pytest.approx(2.13 * math.sqrt(0.16 / 160_000), rel=0.6)
+
+
+def test_a_state_never_seen_has_an_interval():
+    answer = infer(network_of([((0,), [1 - 1e-7, 1e-7])]), sampler="logic", n=1000)
+    assert (answer.marginals["n0"]["s1"], answer.half_widths["n0"]["s1"]) == (0, pytest.approx(0.003))
+
+
+def test_the_default_suits_the_network():
+    assert infer("asia", n=64).sampler == "population"
+    assert infer("asia", {"xray": "yes"}, sequence="sobol", n=64).sampler == "likelihood-weighting"
+    assert infer(random_markov_network(0), n=64).sampler == "gibbs"
+    large = infer(random_network(0, 600), n=64)
+    assert (large.sampler, large.sequence, large.estimator) == ("logic", "scrambled-sobol", "rao-blackwell")
+
+
+def test_a_tolerance_is_met_for_the_chosen_nodes():
+    answer = infer("alarm", {"BP": "LOW"}, sampler="likelihood-weighting", tolerance=1e-3, nodes=["lvfailure"])
+    assert (list(answer.marginals), answer.stopped_by) == (["LVFAILURE"], "tolerance")
+    assert max(answer.half_widths["LVFAILURE"].values()) <= 1e-3
+    assert "not reached" in infer("alarm", tolerance=1e-9, n=5000).warnings[0]
+    with pytest.raises(InputError, match="needs error bars"):
+        infer("alarm", sequence="sobol", tolerance=0.1)
+
+
+@pytest.mark.parametrize(
+    ("sampler", "cause"), [("logic", "none of"), ({"name": "importance", "proposal": "uniform"}, "collapsed")]
+)
+def test_no_number_is_given_when_it_cannot_be_trusted(sampler, cause):
+    query = random_evidence(load_network("hepar2"), 40)
+    answer = infer(query.network, query.named_evidence(), sampler=sampler, n=20_000)
+    assert not answer.trusted
+    assert cause in answer.warnings[0]
+    assert answer.table["probability"].isna().all()
+
+
+def test_impossible_evidence_is_bad_input():
+    with pytest.raises(InputError, match="impossible"):
+        infer("asia", {"either": "no", "lung": "yes"}, sampler="likelihood-weighting")
+
+
+@pytest.mark.parametrize("sampler", ["likelihood-weighting", "ais-bn", "gibbs", "population"])
+def test_the_answer_depends_on_the_seed_and_not_on_the_threads(sampler):
+    first, second, other = (
+        infer("hailfinder", {"R5Fcst": "SVR"}, sampler=sampler, n=20_001, jobs=jobs, seed=seed)
+        for jobs, seed in ((1, 0), (3, 0), (1, 1))
+    )
+    assert first == second != other
+    assert first.samples == 20_001

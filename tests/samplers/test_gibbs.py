@@ -1,0 +1,39 @@
+import pytest
+
+from qmcbench import InputError, infer
+from qmcbench.model.query import Query
+from tests.generators import network_of, random_markov_network
+from tests.oracles import enumerate_marginals
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_markov_networks(seed):
+    query = Query(random_markov_network(seed), {2: 1})
+    answer = infer(query.network, query.named_evidence())
+    assert answer.table["probability"].tolist() == pytest.approx(enumerate_marginals(query)[0], abs=0.01)
+    assert answer.r_hat == pytest.approx(1, abs=0.01)
+    assert (answer.warnings, answer.log10_evidence) == ((), None)
+
+
+def test_a_trap_is_named_and_its_interval_is_wide():
+    answer = infer("asia", sampler="gibbs", n=8000)
+    assert "'either' can trap" in answer.warnings[0]
+    assert abs(answer.marginals["either"]["yes"] - 0.064828) <= answer.half_widths["either"]["yes"]
+
+
+def test_r_hat_shows_chains_that_do_not_mix():
+    sticky = network_of([((0,), [0.5, 0.5]), ((0, 1), [[1 - 1e-9, 1e-9], [1e-9, 1 - 1e-9]])])
+    answer = infer(sticky, sampler={"name": "gibbs", "chains": 32}, n=8000)
+    assert answer.r_hat > 2
+    assert "have not mixed" in answer.warnings[0]
+
+
+@pytest.mark.parametrize("sequence", ["sobol", "halton", "scrambled-sobol"])
+def test_low_discrepancy_points_are_refused(sequence):
+    with pytest.raises(InputError, match="bias the chain"):
+        infer("coma", sampler="gibbs", sequence=sequence)
+
+
+def test_forward_samplers_refuse_a_markov_network():
+    with pytest.raises(InputError, match="Use the sampler 'gibbs'"):
+        infer(random_markov_network(0), sampler="logic")

@@ -1,0 +1,102 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from qmcbench import load_network
+from qmcbench.elimination.exact import exact
+from qmcbench.elimination.look_ahead import look_ahead
+from qmcbench.model.query import Query
+from qmcbench.model.random_evidence import random_evidence
+from qmcbench.samplers.population.drawing_order import narrow_order
+from qmcbench.samplers.population.pivotal import round_in_order
+from qmcbench.samplers.population.plan import Population
+from qmcbench.sequences.random import Random
+from tests.generators import network_of, pedigree, random_network
+from tests.oracles import enumerate_marginals
+
+
+def tallies(query, size, runs, **options):
+    plan = Population(**options).plan(query, "rao-blackwell", 0)
+    return [piece() for seed in range(runs) for piece in plan.start(Random(), size, seed)(0, size)]
+
+
+def gain_over_random(query, size, runs):
+    truth = exact(query).marginals
+    squared = np.mean([(tally.marginals - truth) ** 2 for tally in tallies(query, size, runs)])
+    return math.sqrt((truth * (1 - truth)).mean() / size / max(squared, 1e-32))
+
+
+def test_rounding_is_unbiased_and_keeps_running_totals():
+    generator = np.random.default_rng(0)
+    stakes = generator.uniform(1, 2, 30)
+    amounts = stakes * generator.random(30)
+    rounded = np.tile(amounts, (20_000, 1))
+    for key, row in enumerate(rounded):
+        round_in_order(row, stakes, np.uint64(key << 32))
+    assert ((rounded == 0) | (rounded == stakes)).all()
+    assert np.abs(np.cumsum(rounded - amounts, axis=1)).max() < 2
+    assert np.abs(rounded.mean(axis=0) - amounts).max() < 4.5 / math.sqrt(20_000)
+
+
+@pytest.mark.parametrize("findings", [0, 4])
+@pytest.mark.parametrize("seed", range(4))
+def test_even_a_tiny_population_is_unbiased(seed, findings):
+    """Tables of size 1 force weights, resampling and the way back. The sums estimate Pr(state, e)."""
+    query = random_evidence(random_network(seed, 11, parents=4, zeros=0.25), findings, "all", seed=seed)
+    marginals, probability = enumerate_marginals(query)
+    joint = np.array(
+        [tally.sums * math.exp(tally.log_scale) / 7 for tally in tallies(query, 7, 4000, table_size=1, sweeps=0)]
+    )
+    assert (
+        np.abs(joint.mean(axis=0) - marginals * probability) <= 4.5 * joint.std(axis=0) / math.sqrt(4000) + 1e-12
+    ).all()
+
+
+@given(seed=st.integers(0, 10**6), table_size=st.sampled_from([1, 12, 10**6]), sweeps=st.integers(0, 3))
+def test_the_steps_multiply_to_the_same_distribution(seed, table_size, sweeps):
+    query = random_evidence(random_network(seed, 9, parents=4, zeros=0.3), 3, "all", seed=seed)
+    steps, log_constant = look_ahead(query, table_size, sweeps)
+    scope = [step.node for step in steps]
+    product = math.prod(table.spread_over(scope) for step in steps for table in step.tables) * math.exp(log_constant)
+    np.testing.assert_allclose(
+        product, math.prod(query.factors[index].spread_over(scope) for index in query.relevant), rtol=1e-9
+    )
+
+
+@pytest.mark.parametrize("name", ["alarm", "hailfinder", "hepar2"])
+def test_far_below_random_on_real_networks(name):
+    assert gain_over_random(Query(load_network(name)), 256_000, 10) > 80
+
+
+@pytest.mark.parametrize("size", [64, 1000, 4096])
+@pytest.mark.parametrize(
+    "network", [pedigree(0), pedigree(1, 40), random_network(0, 150)], ids=["pedigree", "larger", "wide"]
+)
+def test_never_worse_than_random(network, size):
+    assert gain_over_random(Query(network), size, 10) > 1
+
+
+def test_states_of_several_words():
+    """A hundred roots stay alive until the end of a chain that meets each of them twice."""
+    mixing = np.array([[[0.9, 0.1], [0.6, 0.4]], [[0.3, 0.7], [0.2, 0.8]]])
+    roots = [((node,), [0.3, 0.7]) for node in range(101)]
+    chain = [((node - 1, (node - 101) % 100, node), mixing) for node in range(101, 302)]
+    estimate = np.mean([tally.marginals for tally in tallies(Query(network_of(roots + chain)), 4096, 4)], axis=0)
+    # The chain forgets quickly, so it ends at the fixed point of p = 0.69 p + 0.23 (1 − p).
+    assert estimate[-100::2] == pytest.approx(0.23 / 0.54, abs=0.02)
+
+
+def test_the_memory_cap_splits_the_population():
+    query = Query(random_network(0, 150))
+    batches = tallies(query, 10_000, 1, memory_mib=0.25)
+    assert len(batches) > 4
+    assert sum(tally.samples for tally in batches) == 10_000
+
+
+def test_the_order_finishes_one_chain_before_it_starts_another():
+    parents = [[node - 5] if node >= 5 else [] for node in range(30)]
+    order = narrow_order(parents, [[] for _ in parents], np.ones(30))
+    assert all(order.index(node) == order.index(node - 5) + 1 for node in range(5, 30))
