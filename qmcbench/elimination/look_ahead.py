@@ -18,10 +18,21 @@ from qmcbench.model.network import Factor
 from qmcbench.model.query import IMPOSSIBLE, Query
 
 _MOST_AXES = 30
+"""NumPy broadcasts over at most 32 axes. Only nodes with one state can bring a small table near that."""
 _SCREENING_ENTRIES = 2**10
+"""Tables this small cost no more than Python's own work on them, so screening takes milliseconds."""
 _TYPICAL_LARGEST = 2**18
+"""The default size limit. A lower one does not shrink the room for all tables together."""
 _TABLES_OF_FULL_SIZE = 32
 """In a network with more large tables than this, the size limit is lowered until they fit the same room."""
+_SHRINK = 8
+"""Three binary nodes at a time, because each try lays out every cluster again."""
+_RECENT_CLUSTERS = 16
+"""A table is tried in only this many clusters, so that a node with thousands of children takes linear time."""
+_LARGEST_EXPONENT = 700
+"""exp overflows a double just above 709."""
+_SHORT_ROW = 32
+"""Along rows shorter than this, NumPy spends its time starting each one."""
 
 
 class Step(NamedTuple):
@@ -29,6 +40,11 @@ class Step(NamedTuple):
 
     node: int
     tables: list[Factor]
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether the product of the tables may fail to sum to 1. Its sum is then a sample's weight."""
+        return len(self.tables) > 1
 
     @property
     def context(self) -> tuple[int, ...]:
@@ -111,7 +127,7 @@ def _buckets(query: Query, largest_table: int) -> tuple[list[_Bucket], float]:
         entries = sum(math.prod(sizes[node] for node in cluster.scope) for cluster in clusters)
         if largest_table <= 1 or entries <= _TABLES_OF_FULL_SIZE * max(largest_table, _TYPICAL_LARGEST):
             break
-        largest_table //= 8
+        largest_table //= _SHRINK
     for cluster in clusters:
         cluster.belief = np.zeros([sizes[node] for node in cluster.scope])
         for factor in cluster.factors:
@@ -153,7 +169,7 @@ def _partition(
         scope = set(member.scope)
         fitting = [
             (nodes, held)
-            for nodes, held in clusters[-16:]
+            for nodes, held in clusters[-_RECENT_CLUSTERS:]
             if scope <= nodes or (entries(nodes | scope) <= largest_table and len(nodes | scope) <= _MOST_AXES)
         ]
         if fitting:
@@ -186,7 +202,7 @@ def _step(bucket: _Bucket) -> Step:
         conditional = _log_ratio(link.lower.belief, link.table[..., None])
         if shared is not None:
             conditional = _log_ratio(conditional, shared.table)
-        tables.append(Factor(link.lower.scope, np.exp(np.minimum(conditional, 700))))
+        tables.append(Factor(link.lower.scope, np.exp(np.minimum(conditional, _LARGEST_EXPONENT))))
     return Step(bucket.node, tables)
 
 
@@ -200,7 +216,7 @@ def _log_sum(table: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
     kept = [axis for axis in range(table.ndim) if axis not in axes]
     shape = [table.shape[axis] for axis in kept]
     flat = np.ascontiguousarray(table.transpose(*axes, *kept)).reshape(-1, math.prod(shape))
-    if flat.shape[1] < 32 < flat.shape[0]:
+    if flat.shape[1] < _SHORT_ROW < flat.shape[0]:
         flat = np.asfortranarray(flat)
     peak = np.maximum(flat.max(axis=0), -1e300)
     return (np.log(np.exp(flat - peak).sum(axis=0)) + peak).reshape(shape)

@@ -17,6 +17,9 @@ from qmcbench.sequences.random import RandomPoints
 
 Rate = Annotated[float, Interval(gt=0, lt=1)]
 
+_FLOOR_BUDGET = 0.2
+"""The paper's threshold of 0.04 is for nodes of up to five states. With more, floors take this share of a row."""
+
 
 @SAMPLERS.register("ais-bn")
 @dataclass(frozen=True)
@@ -24,7 +27,8 @@ class AisBn(ForwardSampler):
     """Learns the tables of the evidence's ancestors from weighted samples, then freezes them.
 
     Learning takes `stages` of `stage_samples` random samples, which do not count toward N. Its rate falls
-    from `first_rate` toward `last_rate`. It starts with no entry below `threshold`.
+    from `first_rate` toward `last_rate`. It starts with no entry below `threshold`. The defaults
+    are the paper's.
     """
 
     stages: Annotated[int, Interval(ge=0, le=10_000)] = 10
@@ -49,6 +53,7 @@ class AisBn(ForwardSampler):
         network = query.network
         prior = Proposal([network.factors[node] for node in query.relevant], [])
         counted = self._count(query, prior, [(node,) for node in query.evidence], derive_seed(seed, "prior"))
+        # The paper's test for an unlikely finding: its prior is under half of a uniform one.
         flattened = {
             parent
             for (node, state), counts in zip(query.evidence.items(), counted)
@@ -61,7 +66,7 @@ class AisBn(ForwardSampler):
                 own = query.factors[node].table
                 possible = own > 0  # a sample through a zero of the network would only be wasted
                 table = possible / possible.sum(axis=-1, keepdims=True) if node in flattened else own
-                tables[node] = with_floor(table, min(self.threshold, 0.2 / network.sizes[node]), possible)
+                tables[node] = with_floor(table, min(self.threshold, _FLOOR_BUDGET / network.sizes[node]), possible)
         return tables
 
     def _count(self, query: Query, proposal: Proposal, scopes: list[tuple[int, ...]], seed: int) -> list[np.ndarray]:

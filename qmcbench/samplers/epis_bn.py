@@ -14,6 +14,8 @@ from qmcbench.samplers.forward.proposal import Proposal, importance_proposal, wi
 
 _TINY = 1e-250
 """Messages stay above this, so that no underflow can take the support from a proposal."""
+_FLOOR_BUDGET = 0.5
+"""However many states a node has, its floors take at most half of a row, and leave the rest to the tilt."""
 
 
 @SAMPLERS.register("epis-bn")
@@ -31,10 +33,21 @@ class EpisBn(ForwardSampler):
         tables = {}
         for node, likelihood in lambda_messages(query, self.iterations).items():
             own, size = query.factors[node].table, len(likelihood)
-            cutoff = self.cutoff if self.cutoff is not None else 0.006 if size < 5 else 0.001 if size <= 8 else 0.0005
+            cutoff = _default_cutoff(size) if self.cutoff is None else self.cutoff
             tilted = own * likelihood + _TINY * (own > 0)
-            tables[node] = with_floor(tilted / tilted.sum(axis=-1, keepdims=True), min(cutoff, 0.5 / size), own > 0)
+            tables[node] = with_floor(
+                tilted / tilted.sum(axis=-1, keepdims=True), min(cutoff, _FLOOR_BUDGET / size), own > 0
+            )
         return importance_proposal(query, tables)
+
+
+def _default_cutoff(states: int) -> float:
+    """Yuan and Druzdzel's ε-cutoff is lower for nodes with more states, so that the floors stay a small share."""
+    if states < 5:
+        return 0.006
+    if states <= 8:
+        return 0.001
+    return 0.0005
 
 
 def lambda_messages(query: Query, iterations: int) -> dict[int, np.ndarray]:

@@ -17,6 +17,11 @@ class Tally:
     log_scale: float
     samples: int
 
+    @classmethod
+    def without_weight(cls, length: int, samples: int) -> "Tally":
+        """The tally of samples of which none fitted the evidence."""
+        return cls(np.zeros(length), weight=0.0, squared_weight=0.0, log_scale=0.0, samples=samples)
+
     def __add__(self, other: "Tally") -> "Tally":
         log_scale = max((tally.log_scale for tally in (self, other) if tally.weight), default=0.0)
         mine, theirs = self.share(log_scale), other.share(log_scale)

@@ -9,7 +9,8 @@ from qmcbench import load_network
 from qmcbench.model.network import Factor
 from qmcbench.model.query import Query
 from qmcbench.model.random_evidence import random_evidence
-from qmcbench.samplers.forward import dimensions, kernel
+from qmcbench.samplers.forward import dimensions
+from qmcbench.samplers.forward.exponential import exp_of_nonpositive
 from qmcbench.samplers.forward.program import Program
 from qmcbench.samplers.likelihood_weighting import LikelihoodWeighting
 from qmcbench.sequences.base import SEQUENCES, Points
@@ -76,8 +77,8 @@ def test_an_impossible_state_is_never_drawn(row):
 
 def test_the_vector_exp():
     for power in [0.0, *-np.geomspace(1e-9, 707, 500)]:
-        assert kernel._exp_of_nonpositive(power) == pytest.approx(math.exp(power), rel=1e-15, abs=0)
-    assert kernel._exp_of_nonpositive(-math.inf) == 0
+        assert exp_of_nonpositive(power) == pytest.approx(math.exp(power), rel=1e-15, abs=0)
+    assert exp_of_nonpositive(-math.inf) == 0
 
 
 @given(seed=st.integers(0, 10**6))

@@ -8,6 +8,11 @@ import numpy as np
 
 from qmcbench.model.network import Factor
 
+_OWN_SHARE = 0.01
+"""A small influence of a draw on itself ranks the nodes that pass nothing on by their own noise."""
+_TINY_PROBABILITY, _TINY_VARIANCE, _HUGE_REACH = 1e-300, 1e-12, 1e100
+"""Guards: a state may be impossible, a parent constant, and the paths below a node too many for a double."""
+
 
 def by_priority(tables: list[Factor], priority: Sequence[float] | np.ndarray) -> np.ndarray:
     """Number the tables in the topological order that always takes the ready node of lowest `priority`."""
@@ -46,12 +51,14 @@ def by_influence(tables: list[Factor], drawn: list[Factor]) -> np.ndarray:
         passed_on[node] = []
         for axis, parent in enumerate(parents):
             pair = joint.sum(axis=tuple(other for other in range(len(parents)) if other != axis))
-            explained = (pair**2 / np.maximum(marginals[parent], 1e-300)[:, None]).sum() - marginal @ marginal
-            passed_on[node].append((parent, explained / max(1 - marginals[parent] @ marginals[parent], 1e-12)))
+            explained = (
+                pair**2 / np.maximum(marginals[parent], _TINY_PROBABILITY)[:, None]
+            ).sum() - marginal @ marginal
+            passed_on[node].append((parent, explained / max(1 - marginals[parent] @ marginals[parent], _TINY_VARIANCE)))
     reach = dict.fromkeys(marginals, 0.0)
     for node in reversed(marginals):
         for parent, share in passed_on[node]:
-            reach[parent] = min(reach[parent] + share * (1 + reach[node]), 1e100)
+            reach[parent] = min(reach[parent] + share * (1 + reach[node]), _HUGE_REACH)
     # Rounded, so that a last-digit difference between machines cannot swap two nodes.
-    influence = [-float(f"{round(noise[node] * (0.01 + reach[node]), 12):.6g}") for (*_, node), _ in drawn]
+    influence = [-float(f"{round(noise[node] * (_OWN_SHARE + reach[node]), 12):.6g}") for (*_, node), _ in drawn]
     return np.argsort(np.argsort(influence, kind="stable"))

@@ -11,9 +11,11 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from qmcbench.core.jit import inlined, inner_loop
+from qmcbench.samplers.forward.exponential import exp_of_nonpositive
 from qmcbench.sequences.base import FIXED_BITS, Tiles
 
 BLOCK = 1024
+"""A block's points, cells and weights then stay in the first cache, and a loop's start costs little."""
 SELECTED_ROWS = 4
 SELECTED_STATES = 4
 """Up to these sizes a table is read by vector selects. Past them, through a guide table."""
@@ -21,6 +23,10 @@ COMPARED_CELLS = 16
 """Up to this size, counting each cell by vector comparisons beats a scatter."""
 LANES = 4
 """Copies of each histogram cell, so that a run of equal samples does not wait on one address."""
+
+
+Limits = tuple[np.int32, np.int32, np.int32, np.int32]
+"""One state's threshold in each of the selected rows."""
 
 
 class Scopes(NamedTuple):
@@ -44,11 +50,61 @@ class Draws(NamedTuple):
     """For a row and a point's top bits, the state. The sign bit marks a lower bound to search on from."""
 
 
+class Model(NamedTuple):
+    """What the three stages read."""
+
+    sizes: np.ndarray
+    draws: Draws
+    factors: Scopes
+    log_tables: np.ndarray
+    """The entries of the `factors`, whose sum is a sample's log weight."""
+    scored: Scopes
+
+
+class Block(NamedTuple):
+    """The points of `length` samples. Coordinate d is `points[d, first : first + length] ^ masks[d]`."""
+
+    points: np.ndarray
+    masks: np.ndarray
+    first: int
+    length: int
+
+
+class Coordinate(NamedTuple):
+    """One coordinate of a block: `points ^ mask`."""
+
+    points: np.ndarray
+    mask: np.int32
+
+
+class Table(NamedTuple):
+    """One node's part of `Draws`."""
+
+    rows: int
+    size: int
+    thresholds: np.ndarray
+    guide: np.ndarray
+    guide_bits: int
+
+
 class Scratch(NamedTuple):
+    """For each sample of a block."""
+
     states: np.ndarray
     cells: np.ndarray
+    """Its cell in the table at hand."""
     slots: np.ndarray
+    """Its place in a guide table."""
     weights: np.ndarray
+
+
+class Sums(NamedTuple):
+    histograms: np.ndarray
+    totals: np.ndarray
+    """One `TOTALS` record. All weights are in units of exp(`log_scale`)."""
+
+
+TOTALS = np.dtype([("weight", float), ("squared_weight", float), ("log_scale", float)], align=True)
 
 
 @inner_loop
@@ -72,7 +128,7 @@ def _locate(scopes: Scopes, scope: int, sizes: np.ndarray, states: np.ndarray, c
 
 
 @inlined
-def _exceeds(point: np.int32, row: int, rows: int, limits: tuple) -> bool:
+def _exceeds(point: np.int32, row: int, rows: int, limits: Limits) -> np.bool_:
     limit = limits[0]
     if rows > 1:
         limit = limits[1] if np.int32(row) & 1 else limit
@@ -84,50 +140,44 @@ def _exceeds(point: np.int32, row: int, rows: int, limits: tuple) -> bool:
 
 @inlined
 def _add_exceeded(
-    points: np.ndarray, mask: np.int32, cells: np.ndarray, rows: int, limits: tuple, again: bool, out: np.ndarray
+    coordinate: Coordinate, cells: np.ndarray, rows: int, limits: Limits, is_first: bool, out: np.ndarray
 ) -> None:
-    if again:
-        for sample in range(len(points)):
-            out[sample] += _exceeds(np.int32(points[sample] ^ mask), cells[sample], rows, limits)
-    else:
+    points, mask = coordinate
+    if is_first:
         for sample in range(len(points)):
             out[sample] = _exceeds(np.int32(points[sample] ^ mask), cells[sample], rows, limits)
+    else:
+        for sample in range(len(points)):
+            out[sample] += _exceeds(np.int32(points[sample] ^ mask), cells[sample], rows, limits)
 
 
 @inner_loop
-def _draw_by_selects(
-    points: np.ndarray, mask: np.int32, cells: np.ndarray, rows: int, size: int, thresholds: np.ndarray, out: np.ndarray
-) -> None:
-    for state in range(size - 1):
-        column = thresholds[state:]
+def _draw_by_selects(coordinate: Coordinate, table: Table, cells: np.ndarray, out: np.ndarray) -> None:
+    last_row = table.rows - 1
+    for state in range(table.size - 1):
+        column = table.thresholds[state:]
         limits = (
             column[0],
-            column[min(1, rows - 1) * size],
-            column[min(2, rows - 1) * size],
-            column[min(3, rows - 1) * size],
+            column[min(1, last_row) * table.size],
+            column[min(2, last_row) * table.size],
+            column[min(3, last_row) * table.size],
         )
         # A constant row count lets the compiler drop the selects that it does not need.
-        if rows == 1:
-            _add_exceeded(points, mask, cells, 1, limits, state > 0, out)
-        elif rows == 2:
-            _add_exceeded(points, mask, cells, 2, limits, state > 0, out)
+        if table.rows == 1:
+            _add_exceeded(coordinate, cells, 1, limits, state == 0, out)
+        elif table.rows == 2:
+            _add_exceeded(coordinate, cells, 2, limits, state == 0, out)
         else:
-            _add_exceeded(points, mask, cells, 4, limits, state > 0, out)
+            _add_exceeded(coordinate, cells, SELECTED_ROWS, limits, state == 0, out)
 
 
 @inner_loop
-def _draw_by_guide(
-    points: np.ndarray,
-    mask: np.int32,
-    cells: np.ndarray,
-    size: int,
-    thresholds: np.ndarray,
-    guide: np.ndarray,
-    bits: int,
-    slots: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    up, down = np.uint32(bits & 31), np.uint32((FIXED_BITS - bits) & 31)
+def _draw_by_guide(coordinate: Coordinate, table: Table, scratch: Scratch, out: np.ndarray) -> None:
+    points, mask = coordinate
+    cells, slots, guide = scratch.cells, scratch.slots, table.guide
+    # Masking a shift tells the compiler that it fits 32-bit lanes.
+    up = np.uint32(table.guide_bits & 31)
+    down = np.uint32((FIXED_BITS - table.guide_bits) & 31)
     for sample in range(len(points)):
         slots[sample] = np.uint32(np.uint32(cells[sample]) << up) | np.uint32(np.uint32(points[sample] ^ mask) >> down)
     for sample in range(len(points)):
@@ -141,73 +191,52 @@ def _draw_by_guide(
             sample = word * per_word + trailing_zeros(marks) // (8 * out.itemsize)
             marks &= marks - np.uint64(1)
             if sample < len(points):
-                row, state = thresholds[cells[sample] * size :], ~out[sample]
+                row = table.thresholds[cells[sample] * table.size :]
+                state = ~out[sample]
                 while (points[sample] ^ mask) > row[state]:
                     state += 1
                 out[sample] = state
 
 
 @inner_loop
-def _draw(
-    draws: Draws,
-    sizes: np.ndarray,
-    dimensions: np.ndarray,
-    points: np.ndarray,
-    masks: np.ndarray,
-    column: int,
-    count: int,
-    scratch: Scratch,
-) -> None:
-    cells = scratch.cells[:count]
+def _draw(model: Model, dimensions: np.ndarray, block: Block, scratch: Scratch) -> None:
+    draws = model.draws
+    cells = scratch.cells[: block.length]
     for step in range(len(draws.nodes)):
         node, dimension = draws.nodes[step], dimensions[step]
-        rows, size = draws.parents.cells[step + 1] - draws.parents.cells[step], sizes[node]
-        coordinates, mask, out = (points[dimension, column : column + count], masks[dimension], scratch.states[node])
-        thresholds = draws.thresholds[draws.threshold_starts[step] :]
-        if rows > 1 or size > SELECTED_STATES:
-            _locate(draws.parents, step, sizes, scratch.states, cells)
-        if rows <= SELECTED_ROWS and size <= SELECTED_STATES:
-            _draw_by_selects(coordinates, mask, cells, rows, size, thresholds, out)
+        coordinate = Coordinate(
+            block.points[dimension, block.first : block.first + block.length], block.masks[dimension]
+        )
+        table = Table(
+            rows=draws.parents.cells[step + 1] - draws.parents.cells[step],
+            size=model.sizes[node],
+            thresholds=draws.thresholds[draws.threshold_starts[step] :],
+            guide=draws.guides[draws.guide_starts[step] :],
+            guide_bits=draws.guide_bits[step],
+        )
+        if table.rows > 1 or table.size > SELECTED_STATES:
+            _locate(draws.parents, step, model.sizes, scratch.states, cells)
+        if table.rows <= SELECTED_ROWS and table.size <= SELECTED_STATES:
+            _draw_by_selects(coordinate, table, cells, scratch.states[node])
         else:
-            guide = draws.guides[draws.guide_starts[step] :]
-            _draw_by_guide(
-                coordinates, mask, cells, size, thresholds, guide, draws.guide_bits[step], scratch.slots, out
-            )
+            _draw_by_guide(coordinate, table, scratch, scratch.states[node])
 
 
 @inner_loop
-def _weigh(factors: Scopes, log_tables: np.ndarray, sizes: np.ndarray, count: int, scratch: Scratch) -> float:
+def _weigh(model: Model, count: int, scratch: Scratch) -> float:
     """Write each sample's log weight, and return the largest."""
+    factors = model.factors
     cells, weights = scratch.cells[:count], scratch.weights[:count]
     weights[:] = 0
     for factor in range(len(factors.starts) - 1):
-        _locate(factors, factor, sizes, scratch.states, cells)
-        table = log_tables[factors.cells[factor] :]
+        _locate(factors, factor, model.sizes, scratch.states, cells)
+        table = model.log_tables[factors.cells[factor] :]
         for sample in range(count):
             weights[sample] += table[cells[sample]]
     largest = -np.inf
     for sample in range(count):
         largest = max(largest, weights[sample])
     return largest
-
-
-@inlined
-def _exp_of_nonpositive(power: float) -> float:
-    """exp to within 4e-16, and 0 below −708. Unlike the library's, it vectorises."""
-    bounded = max(power, -708.0)
-    # Adding 1.5 · 2^52 rounds to a whole number, and leaves it in the low bits.
-    shifted = bounded * 1.4426950408889634 + 6755399441055744.0
-    twos = shifted - 6755399441055744.0
-    rest = (bounded - twos * 0.6931471803691238) - twos * 1.9082149292705877e-10
-    square = rest * rest
-    even = 1 / 2 + square * (
-        1 / 24 + square * (1 / 720 + square * (1 / 40320 + square * (1 / 3628800 + square * (1 / 479001600))))
-    )
-    odd = 1 + square * (
-        1 / 6 + square * (1 / 120 + square * (1 / 5040 + square * (1 / 362880 + square * (1 / 39916800))))
-    )
-    scale = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
-    return (1 + rest * odd + square * even) * scale if power > -708.0 else 0.0
 
 
 @inner_loop
@@ -234,63 +263,61 @@ def _scatter(cells: np.ndarray, weights: np.ndarray, histogram: np.ndarray) -> N
 
 
 @inner_loop
-def _count(
-    scopes: Scopes, sizes: np.ndarray, weighted: bool, count: int, scratch: Scratch, histograms: np.ndarray
-) -> None:
+def _count(model: Model, weighted: bool, count: int, scratch: Scratch, histograms: np.ndarray) -> None:
+    scopes = model.scored
     cells = scratch.cells[:count]
     for scope in range(len(scopes.starts) - 1):
         histogram = histograms[scopes.cells[scope] * LANES :]
         cell_count = scopes.cells[scope + 1] - scopes.cells[scope]
-        if not weighted and scopes.starts[scope + 1] - scopes.starts[scope] == 1 and cell_count <= COMPARED_CELLS:
+        is_one_node = scopes.starts[scope + 1] - scopes.starts[scope] == 1
+        if is_one_node and not weighted and cell_count <= COMPARED_CELLS:
             _count_by_comparison(scratch.states[scopes.nodes[scopes.starts[scope]], :count], cell_count, histogram)
         else:
-            _locate(scopes, scope, sizes, scratch.states, cells)
+            _locate(scopes, scope, model.sizes, scratch.states, cells)
             _scatter(cells, scratch.weights, histogram)
 
 
 @inner_loop
-def sample_tiles(
-    draws: Draws,
-    factors: Scopes,
-    log_tables: np.ndarray,
-    scored: Scopes,
-    sizes: np.ndarray,
-    dimensions: np.ndarray,
-    tiles: Tiles,
-    scratch: Scratch,
-    histograms: np.ndarray,
-    totals: np.ndarray,
-) -> None:
-    """Add the samples of `tiles` to `histograms`, and to `totals`: weight, squared weight, and log scale."""
-    weighted, width = len(factors.starts) > 1, tiles.points.shape[1]
+def _leave_log_domain(weights: np.ndarray, largest: float, sums: Sums) -> None:
+    """Turn log weights into multiples of the largest weight so far, rescaling the sums if it has grown."""
+    totals = sums.totals[0]
+    if largest > totals.log_scale:
+        shrink = math.exp(totals.log_scale - largest)
+        for cell in range(len(sums.histograms)):
+            sums.histograms[cell] *= shrink
+        totals.weight *= shrink
+        totals.squared_weight *= shrink**2
+        totals.log_scale = largest
+    log_scale = totals.log_scale
+    for sample in range(len(weights)):
+        weights[sample] = exp_of_nonpositive(weights[sample] - log_scale)
+    weight = squared_weight = 0.0
+    for sample in range(len(weights)):
+        weight += weights[sample]
+        squared_weight += weights[sample] ** 2
+    totals.weight += weight
+    totals.squared_weight += squared_weight
+
+
+@inner_loop
+def sample_tiles(model: Model, dimensions: np.ndarray, tiles: Tiles, scratch: Scratch, sums: Sums) -> None:
+    """Add the samples of `tiles` to `sums`. Draw i takes coordinate `dimensions[i]` of each point."""
+    weighted = len(model.factors.starts) > 1
+    totals = sums.totals[0]
+    width = tiles.points.shape[1]
     position, stop = tiles.first, tiles.first + tiles.length
     while position < stop:
         tile, column = divmod(position, width)
         count = min(BLOCK, width - column, stop - position)
         position += count
-        _draw(draws, sizes, dimensions, tiles.points, tiles.masks[tile], column, count, scratch)
+        _draw(model, dimensions, Block(tiles.points, tiles.masks[tile], column, count), scratch)
         if weighted:
-            largest = _weigh(factors, log_tables, sizes, count, scratch)
-            if largest == -np.inf:
+            largest = _weigh(model, count, scratch)
+            if largest == -np.inf:  # no sample of this block fits the evidence
                 continue
-            _leave_log_domain(scratch.weights[:count], largest, histograms, totals)
+            _leave_log_domain(scratch.weights[:count], largest, sums)
         else:
-            totals[0], totals[1], totals[2] = totals[0] + count, totals[1] + count, 0.0
-        _count(scored, sizes, weighted, count, scratch, histograms)
-
-
-@inner_loop
-def _leave_log_domain(weights: np.ndarray, largest: float, histograms: np.ndarray, totals: np.ndarray) -> None:
-    """Turn log weights into multiples of the largest weight so far, rescaling the sums if it has grown."""
-    if largest > totals[2]:
-        shrink = math.exp(totals[2] - largest)
-        for cell in range(len(histograms)):
-            histograms[cell] *= shrink
-        totals[0], totals[1], totals[2] = totals[0] * shrink, totals[1] * shrink**2, largest
-    log_scale, weight, squared_weight = totals[2], 0.0, 0.0
-    for sample in range(len(weights)):
-        weights[sample] = _exp_of_nonpositive(weights[sample] - log_scale)
-    for sample in range(len(weights)):
-        weight += weights[sample]
-        squared_weight += weights[sample] ** 2
-    totals[0], totals[1] = totals[0] + weight, totals[1] + squared_weight
+            totals.weight += count
+            totals.squared_weight += count
+            totals.log_scale = 0.0
+        _count(model, weighted, count, scratch, sums.histograms)

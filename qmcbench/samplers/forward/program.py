@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,19 @@ import numpy as np
 from qmcbench.core import jit
 from qmcbench.model.network import Factor
 from qmcbench.samplers.forward import kernel
-from qmcbench.samplers.forward.kernel import BLOCK, LANES, Draws, Scopes, Scratch
+from qmcbench.samplers.forward.kernel import BLOCK, LANES, TOTALS, Draws, Model, Scopes, Scratch, Sums
 from qmcbench.sequences.base import FIXED_BITS, Points
 
 _GUIDE_BITS = 8
+"""With 256 bins a row, a threshold splits the point's bin, and forces a search, in under 1 % of binary draws."""
 _GUIDE_ENTRIES = 2**19
+"""A table with many rows gets fewer bins, so that its guide stays in the second cache."""
 _PACKED_CELLS = 256
+"""A histogram of this many cells takes 8 KiB with its lanes, and stays in the first cache."""
+_PACKED_NODES = 16
+"""Only nodes with one state can bring a pack near this. It keeps them within NumPy's limit on axes."""
+_RECENT_PACKS = 8
+"""Scopes that overlap mostly come close together, and looking no further back keeps packing linear."""
 
 
 class Counts(NamedTuple):
@@ -32,34 +40,39 @@ class Program:
     def __init__(
         self, sizes: Sequence[int], tables: list[Factor], log_weights: list[Factor], scored: list[tuple[int, ...]]
     ) -> None:
-        self._sizes = np.array(sizes)
         log_weights = _merged(sizes, log_weights)
-        self._factors = _scopes(sizes, [factor.scope for factor in log_weights])
-        self._log_tables = np.concatenate([[], *(factor.table.ravel() for factor in log_weights)])
-        self.scored = _scopes(sizes, scored)
+        factors = _scopes(sizes, [factor.scope for factor in log_weights])
         parents = _scopes(sizes, [table.scope[:-1] for table in tables])
+        self.scored = _scopes(sizes, scored)
         # Narrow types double the vector lanes. One wide variant serves all other networks.
-        cells = max(np.diff(scopes.cells).max(initial=1) for scopes in (parents, self._factors, self.scored))
-        narrow = max(sizes) <= 128 and cells <= 2**16
+        cells = max(np.diff(scopes.cells).max(initial=1) for scopes in (parents, factors, self.scored))
+        narrow = max(sizes) - 1 <= np.iinfo(np.int8).max and cells - 1 <= np.iinfo(np.uint16).max
         self._state_type: type = np.int8 if narrow else np.int16
         self._cell_type: type = np.uint16 if narrow else np.uint32
-        self._draws = _draws(tables, parents, self._sizes, self._state_type)
+        self._model = Model(
+            sizes=np.array(sizes),
+            draws=_draws(tables, parents, np.array(sizes), self._state_type),
+            factors=factors,
+            log_tables=np.concatenate([[], *(factor.table.ravel() for factor in log_weights)]),
+            scored=self.scored,
+        )
 
     def run(self, points: Points, dimensions: np.ndarray, start: int, stop: int) -> Counts:
         """Take the samples from `start` to `stop`. Table i draws with coordinate `dimensions[i]`."""
         scratch = Scratch(
-            np.zeros((len(self._sizes), BLOCK), self._state_type),
-            np.zeros(BLOCK, self._cell_type),
-            np.zeros(BLOCK, np.uint32),
-            np.ones(BLOCK),
+            states=np.zeros((len(self._model.sizes), BLOCK), self._state_type),
+            cells=np.zeros(BLOCK, self._cell_type),
+            slots=np.zeros(BLOCK, np.uint32),
+            weights=np.ones(BLOCK),
         )
-        histograms, totals = np.zeros(self.scored.cells[-1] * LANES), np.array([0, 0, -np.inf])
-        model = self._draws, self._factors, self._log_tables, self.scored, self._sizes, dimensions
+        sums = Sums(np.zeros(self.scored.cells[-1] * LANES), np.zeros(1, TOTALS))
+        sums.totals["log_scale"] = -np.inf
         while start < stop:
             tiles = points.tiles(start, stop - start)
-            kernel.sample_tiles(*model, tiles, scratch, histograms, totals)
+            kernel.sample_tiles(self._model, dimensions, tiles, scratch, sums)
             start += tiles.length
-        return Counts(sum(histograms[lane::LANES] for lane in range(LANES)), *totals.tolist())  # type: ignore[arg-type]
+        cells = reduce(np.add, (sums.histograms[lane::LANES] for lane in range(LANES)))
+        return Counts(cells, *sums.totals[0].item())
 
 
 def pack(sizes: Sequence[int], scopes: Sequence[tuple[int, ...]]) -> list[tuple[tuple[int, ...], list[int]]]:
@@ -69,10 +82,11 @@ def pack(sizes: Sequence[int], scopes: Sequence[tuple[int, ...]]) -> list[tuple[
     """
     packs: list[tuple[tuple[int, ...], list[int]]] = []
     for member, scope in enumerate(scopes):
-        for place in range(len(packs) - 1, max(len(packs) - 9, -1), -1):
+        for place in reversed(range(len(packs))[-_RECENT_PACKS:]):
             joined, members = packs[place]
             union = tuple(dict.fromkeys(joined + scope))
-            if union == joined or (len(union) <= 16 and math.prod(sizes[node] for node in union) <= _PACKED_CELLS):
+            is_small = len(union) <= _PACKED_NODES and math.prod(sizes[node] for node in union) <= _PACKED_CELLS
+            if union == joined or is_small:
                 packs[place] = union, [*members, member]
                 break
         else:

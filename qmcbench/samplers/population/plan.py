@@ -1,9 +1,4 @@
-"""The population sampler.
-
-Its relatives are array-RQMC (L'Ecuyer, Lécot and Tuffin, 2008) and sequential quasi-Monte Carlo (Gerber
-and Chopin, 2015), which also sort a population before each step, and the discrete particle filter
-(Fearnhead and Clifford, 2003), which also keeps heavy states exact.
-"""
+"""The population sampler's options, and its plan: the look-ahead, the layers and the size of a batch."""
 
 import math
 from collections.abc import Iterator
@@ -29,13 +24,20 @@ from qmcbench.samplers.base import (
     require_arcs,
     require_random_points,
 )
-from qmcbench.samplers.population.kernel import propagate
-from qmcbench.samplers.population.layout import lay_out
+from qmcbench.samplers.population.kernel import run_population
+from qmcbench.samplers.population.layers import bits_alive, plan_layers
+from qmcbench.samplers.population.packing import pack
 from qmcbench.samplers.tally import Tally
 from qmcbench.sequences.base import Sequence
 
 _LARGEST_BATCH = 2**28
+"""Particles are numbered in 32 bits, and a layer may hold a few for each sample."""
 _SMALLEST_BATCH = 16
+"""Smaller batches would save no memory worth having, and would be plain forward sampling."""
+_BYTES_KEPT, _BYTES_KEPT_A_WORD = 16, 8
+"""A particle that is kept for the pass back has a mass, a group, a parent group, and its state."""
+_BYTES_AT_WORK, _BYTES_AT_WORK_A_WORD, _BYTES_AT_WORK_A_TABLE = 100, 24, 4
+"""In a step it has about a dozen doubles and sort keys, three copies of its state, and a row of each table."""
 
 
 @SAMPLERS.register("population")
@@ -55,9 +57,8 @@ class Population(Sampler):
 
     def check(self, query: Query, sequence: Sequence) -> None:
         require_arcs(query)
-        require_random_points(
-            sequence, "the population sampler spreads its samples by sorting them, and takes no points."
-        )
+        reason = "the population sampler spreads its samples by sorting them, and takes no points."
+        require_random_points(sequence, reason)
 
     def plan(self, query: Query, estimator: str, seed: int) -> Plan:
         return PopulationPlan(self, query, estimator)
@@ -69,33 +70,48 @@ class PopulationPlan(Plan):
     def __init__(self, sampler: Population, query: Query, estimator: str) -> None:
         steps, self._log_constant = look_ahead(query, sampler.table_size, sampler.sweeps)
         steps += [Step(node, [query.factors[node]]) for node in query.barren]
-        self._layout, self.log2_states = lay_out(query, steps, draw_leaves=estimator == COUNT)
-        self.width = max(self.log2_states)
+        self.layers = plan_layers(query, steps, draw_leaves=estimator == COUNT)
+        self._layout = pack(query, self.layers)
+        self._bits_alive = bits_alive(self.layers, query.network.sizes)
         self._length = query.length
         self._batch = _LARGEST_BATCH
         while self._batch > _SMALLEST_BATCH and self._bytes(self._batch) > sampler.memory_mib * 2**20:
             self._batch //= 2
 
+    @property
+    def width(self) -> float:
+        """The most bits that are alive at once."""
+        return max(self._bits_alive)
+
     def _bytes(self, batch: int) -> float:
-        """Bound a batch's memory: the layers kept for the way back, and the work arrays of the widest."""
+        """Bound a batch's memory: the layers kept for the pass back, and the work arrays of the widest."""
         layout = self._layout
-        states = np.exp2(np.minimum(self.log2_states, math.log2(batch * (2 if layout.smoothed else 1))))
-        words, tables = layout.kept.shape[1], (layout.layers[:, 3] - layout.layers[:, 2]).max()
-        return float(
-            states[: layout.smoothed].sum() * (8 * words + 16) + states.max() * (24 * words + 4 * tables + 100)
-        )
+        most_particles = 2 * batch if layout.weighted_layers else batch
+        particles = np.exp2(np.minimum(self._bits_alive, math.log2(most_particles)))
+        words = layout.survivor_masks.shape[1]
+        tables = (layout.layers["end_drawing"] - layout.layers["first_drawing"]).max()
+        kept = _BYTES_KEPT + _BYTES_KEPT_A_WORD * words
+        at_work = _BYTES_AT_WORK + _BYTES_AT_WORK_A_WORD * words + _BYTES_AT_WORK_A_TABLE * tables
+        return float(particles[: layout.weighted_layers].sum() * kept + particles.max() * at_work)
 
     def start(self, sequence: Sequence, total: int, seed: int) -> Run:
         def pieces(start: int, stop: int) -> Iterator[Piece]:
-            batches = -(-total // self._batch)
+            batches = math.ceil(total / self._batch)
             for batch in range(batches):
-                yield partial(self._tally, share_of(total, batches, batch), derive_seed(seed, total, batch))
+                yield partial(self.tally, share_of(total, batches, batch), derive_seed(seed, total, batch))
 
         return pieces
 
-    def _tally(self, total: int, seed: int) -> Tally:
+    def tally(self, total: int, seed: int) -> Tally:
+        """Run one batch."""
         sums = np.zeros(self._length)
-        log_weight, effective = propagate(self._layout, total, np.uint64(seed), sums)
-        if log_weight == -math.inf:
-            return Tally(np.zeros(self._length), 0.0, 0.0, 0.0, total)
-        return Tally(sums, total, total**2 / effective, log_weight + self._log_constant, total)
+        run = run_population(self._layout, total, np.uint64(seed), sums)
+        if run.log_weight == -math.inf:
+            return Tally.without_weight(self._length, total)
+        return Tally(
+            sums,
+            weight=total,
+            squared_weight=total**2 / run.effective_samples,
+            log_scale=run.log_weight + self._log_constant,
+            samples=total,
+        )

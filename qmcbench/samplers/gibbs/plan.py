@@ -1,0 +1,119 @@
+"""The Gibbs sampler's options, and its chains."""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+from annotated_types import Interval
+
+from qmcbench.core.errors import quoted
+from qmcbench.core.options import CountOrZero
+from qmcbench.core.records import records
+from qmcbench.core.seeds import derive_seed
+from qmcbench.core.shares import share_of
+from qmcbench.model.network import Factor
+from qmcbench.model.query import Query
+from qmcbench.samplers.base import RAO_BLACKWELL, SAMPLERS, Piece, Plan, Run, Sampler, require_random_points
+from qmcbench.samplers.gibbs.kernel import Chain, Link, Model, find_start, run_sweeps
+from qmcbench.samplers.tally import Tally
+from qmcbench.sequences.base import Sequence
+
+_BLOCK_COORDINATES = 2**16
+"""Half a MiB of points at a time, which stays in the second cache."""
+_NAMED_TRAPS = 5
+
+
+@SAMPLERS.register("gibbs")
+@dataclass(frozen=True)
+class Gibbs(Sampler):
+    """Redraws each node in turn given all the others. N counts the sweeps of all `chains` after `burn_in`."""
+
+    chains: Annotated[int, Interval(ge=1, le=1024)] = 8
+    burn_in: CountOrZero = 200
+
+    def check(self, query: Query, sequence: Sequence) -> None:
+        reason = "each sweep depends on the one before, so points that are not independent bias the chain."
+        require_random_points(sequence, reason)
+        sequence.check(len(query.free), 1)
+
+    def plan(self, query: Query, estimator: str, seed: int) -> Plan:
+        return GibbsPlan(self, query, estimator)
+
+
+class GibbsPlan(Plan):
+    extensible = False
+    can_be_trapped = False
+
+    def __init__(self, sampler: Gibbs, query: Query, estimator: str) -> None:
+        self.chains = sampler.chains
+        self._burn_in = sampler.burn_in
+        self._scores_rows = estimator == RAO_BLACKWELL
+        self._model = _model(query)
+        self._length = query.length
+        if traps := [factor.scope[-1] for factor in query.factors if _can_trap(factor)]:
+            names = ", ".join(quoted(query.network.nodes[node]) for node in traps[:_NAMED_TRAPS])
+            others = " and others" if len(traps) > _NAMED_TRAPS else ""
+            self.can_be_trapped = True
+            self.notes = (
+                f"zeros in the tables of {names}{others} can trap a Gibbs chain, "
+                "so its answer may be wrong however long it runs.",
+            )
+
+    def one_chain(self) -> Plan:
+        plan = copy.copy(self)
+        plan.chains = 1
+        return plan
+
+    def start(self, sequence: Sequence, total: int, seed: int) -> Run:
+        def pieces(start: int, stop: int) -> Iterator[Piece]:
+            chains = min(self.chains, total)
+            for chain in range(chains):
+                yield partial(self._chain, sequence, share_of(total, chains, chain), derive_seed(seed, chain))
+
+        return pieces
+
+    def _chain(self, sequence: Sequence, sweeps: int, seed: int) -> Tally:
+        model = self._model
+        nodes = len(model.sizes)
+        chain = Chain(np.zeros(nodes, np.int64), model.first_entries.copy(), np.empty(model.sizes.max()))
+        if not find_start(model, chain, np.uint64(derive_seed(seed, "start"))):
+            return Tally.without_weight(self._length, sweeps)
+        sums = np.zeros(self._length)
+        stop = self._burn_in + sweeps
+        block = max(1, _BLOCK_COORDINATES // nodes)
+        points = sequence.points(nodes, stop, seed)
+        for start in range(0, stop, block):
+            its_points = points.block(start, min(block, stop - start))
+            run_sweeps(model, chain, its_points, self._burn_in - start, self._scores_rows, sums)
+        return Tally(sums, weight=sweeps, squared_weight=sweeps, log_scale=0.0, samples=sweeps)
+
+
+def _can_trap(factor: Factor) -> bool:
+    """Zeros do no harm if they only rule out states of single nodes."""
+    possible = factor.table > 0
+    axes = range(possible.ndim)
+    states = [possible.any(axis=tuple(other for other in axes if other != axis)).sum() for axis in axes]
+    return bool(possible.ndim > 1 and possible.sum() < np.prod(states))
+
+
+def _model(query: Query) -> Model:
+    network = query.network
+    order = [node for node in network.order if node not in query.evidence] if network.directed else query.free
+    place = {node: position for position, node in enumerate(order)}
+    links: list[list[Link]] = [[] for _ in order]
+    for index, (scope, table) in enumerate(query.factors):
+        stride = table.size
+        for node in scope:
+            stride //= network.sizes[node]
+            links[place[node]].append(Link(index, stride, is_last=node == max(scope, key=place.__getitem__)))
+    return Model(
+        np.array([network.sizes[node] for node in order]),
+        np.array([query.slots[node].start for node in order]),
+        np.cumsum([0, *map(len, links)]),
+        records([link for node_links in links for link in node_links], Link._fields),
+        np.cumsum([0, *(factor.table.size for factor in query.factors)]),
+        np.concatenate([factor.table.ravel() for factor in query.factors]),
+    )

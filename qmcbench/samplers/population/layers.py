@@ -1,0 +1,113 @@
+"""What happens in each layer: which nodes are scored, which is drawn, and which stay alive."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from qmcbench.elimination.look_ahead import Step
+from qmcbench.model.network import Factor
+from qmcbench.model.query import Query
+from qmcbench.samplers.population.drawing_order import narrow_order
+
+
+@dataclass
+class Layer:
+    """Layer i holds the particles after i draws."""
+
+    step: Step | None
+    """The draw that leads to the next layer. The last layer has none."""
+    scored_tables: list[Factor] = field(default_factory=list)
+    """Each scores its last node: a particle adds its mass times the row that its state selects."""
+    counted_nodes: list[int] = field(default_factory=list)
+    """For each of these, a particle adds its mass to the state that it holds."""
+    survivors: list[int] = field(default_factory=list)
+    """The nodes drawn so far that a later layer reads, those needed soonest first."""
+
+    def nodes_read(self) -> list[int]:
+        tables = self.scored_tables + (self.step.tables if self.step else [])
+        return [node for table in tables for node in table.scope[:-1]] + self.counted_nodes
+
+
+def plan_layers(query: Query, steps: list[Step], draw_leaves: bool) -> list[Layer]:
+    """A leaf is a step that no other step reads. Unless `draw_leaves`, it is scored and never drawn."""
+    read = {node for step in steps for node in step.context}
+    drawn: list[Step] = []
+    leaves: list[Step] = []
+    for step in steps:
+        is_drawn = draw_leaves or step.node in read or step.is_weighted
+        (drawn if is_drawn else leaves).append(step)
+    drawn = _in_drawing_order(drawn, leaves, query.network.sizes)
+
+    layers = [*map(Layer, drawn), Layer(None)]
+    _score_leaves(layers, drawn, leaves)
+    _score_drawn_nodes(layers, drawn, set(query.barren), always_count=draw_leaves)
+    _find_survivors(layers)
+    return layers
+
+
+def weighted_layer_count(layers: list[Layer]) -> int:
+    """Return how many layers come before the last weight. Their masses are not final until the pass back."""
+    weighted = [number for number, layer in enumerate(layers) if layer.step and layer.step.is_weighted]
+    return weighted[-1] + 1 if weighted else 0
+
+
+def bits_alive(layers: list[Layer], sizes: Sequence[int]) -> list[float]:
+    """Return, for each layer, log2 of the number of states that its particles can be in."""
+    bits = [0.0]
+    for layer in layers:
+        if layer.step:
+            bits.append(math.fsum(math.log2(sizes[node]) for node in (*layer.survivors, layer.step.node)))
+    return bits
+
+
+def _in_drawing_order(drawn: list[Step], leaves: list[Step], sizes: Sequence[int]) -> list[Step]:
+    number = {step.node: place for place, step in enumerate(drawn)}
+    # The parents of a leaf must all be alive at once, to score it.
+    companions: list[list[int]] = [[] for _ in drawn]
+    for leaf in leaves:
+        parents = [number[node] for node in leaf.context]
+        for parent in parents:
+            companions[parent] += parents
+    all_parents = [[number[node] for node in step.context] for step in drawn]
+    widths = np.array([math.log(sizes[step.node]) for step in drawn], float)
+    return [drawn[place] for place in narrow_order(all_parents, companions, widths)]
+
+
+def _score_leaves(layers: list[Layer], drawn: list[Step], leaves: list[Step]) -> None:
+    """Score each leaf in the first layer that holds all its parents."""
+    first_layer = {step.node: number + 1 for number, step in enumerate(drawn)}
+    for leaf in leaves:
+        number = max((first_layer[node] for node in leaf.context), default=0)
+        layers[number].scored_tables.append(leaf.tables[0])
+
+
+def _score_drawn_nodes(layers: list[Layer], drawn: list[Step], barren: set[int], always_count: bool) -> None:
+    """Score a node by its table just before its draw if that is sound, and otherwise count it just after."""
+    weighted_layers = weighted_layer_count(layers)
+    for number, step in enumerate(drawn):
+        # A step's own table is the node's posterior only if no later weight can depend on the node.
+        table_is_posterior = step.node in barren or number >= weighted_layers
+        if table_is_posterior and not always_count:
+            layers[number].scored_tables.append(step.tables[0])
+        else:
+            layers[number + 1].counted_nodes.append(step.node)
+
+
+def _find_survivors(layers: list[Layer]) -> None:
+    # For each node, the layers that will still read it. The next one is last in the list.
+    readers: dict[int, list[int]] = {layer.step.node: [] for layer in layers if layer.step}
+    for number in reversed(range(len(layers))):
+        for node in layers[number].nodes_read():
+            readers[node].append(number)
+
+    def urgency(node: int) -> tuple[int, int, int]:
+        return readers[node][-1], -len(readers[node]), node
+
+    alive: list[int] = []
+    for layer in layers:
+        for node in layer.nodes_read():
+            readers[node].pop()
+        layer.survivors = sorted((node for node in alive if readers[node]), key=urgency)
+        alive = [*layer.survivors, layer.step.node] if layer.step else []

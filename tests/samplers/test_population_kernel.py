@@ -1,0 +1,164 @@
+"""The population kernel against its plain twin, which holds each particle as a dict and defines the result."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from qmcbench import load_network
+from qmcbench.elimination.look_ahead import look_ahead
+from qmcbench.model.query import Query
+from qmcbench.model.random_evidence import random_evidence
+from qmcbench.samplers.population import Population
+from tests.generators import random_network
+
+
+def stream(key, index):
+    """SplitMix64."""
+    bits = (key + index * 0x9E3779B97F4A7C15) % 2**64
+    bits = (bits ^ bits >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+    bits = (bits ^ bits >> 27) * 0x94D049BB133111EB % 2**64
+    return bits ^ bits >> 31
+
+
+def fraction(key, index):
+    return (stream(key, index) >> 12) / 2**52
+
+
+def pivotal(amounts, stakes, key):
+    amounts, held = list(amounts), None
+    for item, stake in enumerate(stakes):
+        if not 0 < amounts[item] < stake:
+            continue
+        if held is None:
+            held = item
+            continue
+        gain = min(stakes[held] - amounts[held], amounts[item])
+        loss = min(amounts[held], stake - amounts[item])
+        winner, loser = (held, item) if fraction(key, item) * (gain + loss) < loss else (item, held)
+        pot = amounts[held] + amounts[item]
+        amounts[winner] = min(pot, stakes[winner])
+        amounts[loser] = pot - amounts[winner]
+        held = loser if amounts[winner] == stakes[winner] else winner
+    if held is not None:
+        amounts[held] = stakes[held] * (fraction(key, len(amounts)) * stakes[held] < amounts[held])
+    return amounts
+
+
+def row(table, state):
+    return table.table[tuple(state[node] for node in table.scope[:-1])]
+
+
+def flows(layer, state, mass):
+    return math.prod((row(table, state) for table in layer.step.tables), start=mass)
+
+
+def merge(layer, particles):
+    """Return the groups in sorted order: the survivors' states, and the particles that have them."""
+    groups = defaultdict(list)
+    for state, mass in particles:
+        groups[tuple(state[node] for node in layer.survivors)].append((state, mass))
+    return sorted(groups.items())
+
+
+def weigh(layer, groups, total, key):
+    if not layer.step.is_weighted:
+        masses = [sum(mass for _, mass in members) for _, members in groups]
+        return masses, list(masses), 1.0
+    outflows = [sum(np.array([flows(layer, *member) for member in members]).T.ravel()) for _, members in groups]
+    mean = sum(outflows) / total
+    masses = [outflow / mean if mean else 0.0 for outflow in outflows]
+    return outflows, pivotal(masses, [float(mass < 0.5) for mass in masses], key), mean
+
+
+def part(flow, outflow, mass):
+    """Return the mass that is certain to go, the amount to round, and its stake."""
+    wanted = 0.0 if flow == 0 else mass if flow >= outflow * (1 - 1e-14) else mass * flow / outflow
+    if mass < 2:
+        return 0.0, wanted, mass
+    if mass - wanted < 1:
+        return mass - 1, wanted - (mass - 1), 1.0
+    return 0.0, wanted, float(wanted < 1)
+
+
+def split(layer, groups, outflows, masses, key):
+    by_value = np.array([sum(flows(layer, *member) for member in members) for _, members in groups]).T
+    children = []
+    for value, its_flows in enumerate(by_value):
+        certain, amounts, stakes = zip(*map(part, its_flows, outflows, masses))
+        taken = np.add(pivotal(amounts, stakes, stream(key, 2 + value)), certain)
+        outflows, masses = outflows - its_flows, masses - taken
+        for (survivors, _), mass in zip(groups, taken):
+            if mass > 0:
+                children.append((dict(zip(layer.survivors, survivors)) | {layer.step.node: value}, mass))
+    return children
+
+
+def hand_back(layer, particles, children):
+    def fed(state, value):
+        return *(state[node] for node in layer.survivors), value
+
+    final = {fed(state, state[layer.step.node]): mass for state, mass in children}
+    inflow = defaultdict(float)
+    for state, mass in particles:
+        for value, flow in enumerate(flows(layer, state, mass)):
+            inflow[fed(state, value)] += flow
+    return [
+        (state, sum(flow * final.get(fed(state, value), 0) / inflow[fed(state, value)] for value, flow in parts))
+        for state, mass in particles
+        for parts in [[(value, flow) for value, flow in enumerate(flows(layer, state, mass)) if flow]]
+    ]
+
+
+def twin(query, layers, total, key):
+    """Return the sums, and the product of the mean weights."""
+    history, weight = [[({}, float(total))]], 1.0
+    for number, layer in enumerate(layers[:-1]):
+        groups = merge(layer, history[-1])
+        outflows, masses, mean = weigh(layer, groups, total, stream(stream(key, number), 1))
+        history.append(split(layer, groups, outflows, masses, stream(key, number)))
+        weight *= mean
+        if not history[-1]:
+            return np.zeros(query.length), 0.0
+    weighted = [number for number, layer in enumerate(layers[:-1]) if layer.step.is_weighted]
+    for number in range(max(weighted, default=-1), -1, -1):
+        history[number] = hand_back(layers[number], history[number], history[number + 1])
+    sums = np.zeros(query.length)
+    for layer, particles in zip(layers, history):
+        for state, mass in particles:
+            for table in layer.scored_tables:
+                sums[query.slots[table.scope[-1]]] += mass * row(table, state)
+            for node in layer.counted_nodes:
+                sums[query.slots[node]][state[node]] += mass
+    return sums, weight
+
+
+def assert_same_as_twin(query, estimator, table_size, total, key):
+    sampler = Population(table_size=table_size)
+    plan = sampler.plan(query, estimator, 0)
+    tally = plan.tally(total, key)
+    sums, weight = twin(query, plan.layers, total, key)
+    np.testing.assert_allclose(tally.sums, sums, rtol=1e-9, atol=1e-9)
+    constant = look_ahead(query, table_size, sampler.sweeps)[1]
+    assert math.exp(tally.log_evidence - constant) == pytest.approx(weight, rel=1e-9)
+
+
+@given(
+    seed=st.integers(0, 10**6),
+    findings=st.integers(0, 5),
+    estimator=st.sampled_from(["count", "rao-blackwell"]),
+    table_size=st.sampled_from([1, 12, 10**6]),
+    total=st.sampled_from([1, 7, 50, 1000]),
+)
+def test_random_networks(seed, findings, estimator, table_size, total):
+    query = random_evidence(random_network(seed, 14, states=(1, 4), parents=4, zeros=0.2), findings, "all", seed=seed)
+    assert_same_as_twin(query, estimator, table_size, total, seed)
+
+
+@pytest.mark.parametrize("name", ["alarm", "hailfinder"])
+def test_real_networks(name):
+    assert_same_as_twin(Query(load_network(name)), "rao-blackwell", 1, 300, 5)
+    assert_same_as_twin(random_evidence(load_network(name), 8), "rao-blackwell", 4, 300, 5)
