@@ -1,7 +1,7 @@
 """Study and use quasi-Monte Carlo sampling in Bayesian networks. Only what `__all__` lists is public."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from qmcbench.core.errors import InputError, InputWarning, RunError
 from qmcbench.core.version import __version__
@@ -52,7 +52,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"qmcbench.{module}"), name)

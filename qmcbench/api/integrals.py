@@ -1,9 +1,9 @@
 """One integral, with its error bar."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qmcbench.core.errors import InputError, located
 from qmcbench.core.numbers import sample_size, seed_number
@@ -18,12 +18,17 @@ from qmcbench.integrals.functions.plugin import from_function
 from qmcbench.integrals.samplers.base import INTEGRATORS
 from qmcbench.sequences.base import SEQUENCES
 
+Function = Callable[[np.ndarray], ArrayLike]
+"""It takes one point a row, and returns one value for each row."""
+Bounds = Sequence[float] | Sequence[Sequence[float]] | np.ndarray
+"""One pair (low, high) for all coordinates, or one pair for each."""
+
 
 def integrate(
-    integrand: Entry | Callable[[np.ndarray], Any],
+    integrand: Entry | Function,
     dimension: int | None = None,
     *,
-    bounds: Any = None,
+    bounds: Bounds | None = None,
     sampler: Entry | None = None,
     sequence: Entry | None = None,
     n: int | str | None = None,
@@ -44,7 +49,7 @@ def integrate(
     return integrals.integrate(function, integrator, points_from, stop, relative, seed_number(seed), thread_count(jobs))
 
 
-def _integrand(source: Entry | Callable[[np.ndarray], Any], dimension: int | None, bounds: Any) -> Integrand:
+def _integrand(source: Entry | Function, dimension: int | None, bounds: Bounds | None) -> Integrand:
     options = {key: value for key, value in (("dimension", dimension), ("bounds", bounds)) if value is not None}
     if callable(source):
         return from_function(source, options)

@@ -4,7 +4,6 @@ import math
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 from qmcbench.core.errors import InputError, located, quoted
 from qmcbench.core.numbers import sample_size, seed_number
@@ -16,24 +15,28 @@ from qmcbench.estimation.choice import choose_method
 from qmcbench.estimation.probability_tables import Inference, Marginals, by_state
 from qmcbench.estimation.stopping import Stop
 from qmcbench.model import library
+from qmcbench.model.library import NetworkSource
 from qmcbench.model.network import Network
 from qmcbench.model.query import Query, find_node
 
-Evidence = Mapping[Any, Any] | Iterable[tuple[Any, Any]] | None
+NodeName = str | int
+"""A number stands for the name that it spells, as in a UAI file, whose nodes are named 0, 1, ..."""
+Evidence = Mapping[str, object] | Mapping[int, object] | Iterable[tuple[NodeName, object]] | None
+"""The observed state of each node. A state may be any value that prints as its name, such as True."""
 File = str | os.PathLike[str] | None
 
 
-def load_network(source: Any) -> Network:
+def load_network(source: NetworkSource) -> Network:
     """Load a network from a name, a path or a pgmpy model, and validate it."""
     return library.load_network(source)
 
 
 def exact_marginals(
-    network: Any,
+    network: NetworkSource,
     evidence: Evidence = None,
     *,
     evidence_file: File = None,
-    nodes: Iterable[str] | None = None,
+    nodes: Iterable[NodeName] | None = None,
     memory_gib: float = DEFAULT_MEMORY_GIB,
 ) -> Marginals:
     """Compute the marginals of `nodes` (by default all that are free) and Pr(e), or refuse past `memory_gib`."""
@@ -47,7 +50,7 @@ def exact_marginals(
 
 
 def infer(
-    network: Any,
+    network: NetworkSource,
     evidence: Evidence = None,
     *,
     sampler: Entry | None = None,
@@ -59,7 +62,7 @@ def infer(
     seed: int = 0,
     jobs: int | None = None,
     evidence_file: File = None,
-    nodes: Iterable[str] | None = None,
+    nodes: Iterable[NodeName] | None = None,
 ) -> Inference:
     """Sample the marginals, with 95 % half-widths, until `n`, `tolerance` or `seconds` is reached.
 
@@ -73,15 +76,18 @@ def infer(
 
 
 def _question(
-    source: Any, evidence: Evidence, evidence_file: File, nodes: Iterable[str] | None
+    source: NetworkSource, evidence: Evidence, evidence_file: File, nodes: Iterable[NodeName] | None
 ) -> tuple[Query, list[int]]:
+    """Return the network with its evidence, and the numbers of the nodes whose marginals are wanted."""
     network = load_network(source)
-    findings = list(evidence.items() if isinstance(evidence, Mapping) else evidence or ())
+    if isinstance(nodes, str):
+        nodes = [nodes]
+    findings: list[tuple[object, object]] = list(evidence.items() if isinstance(evidence, Mapping) else evidence or ())
     if evidence_file is not None:
         findings += library.read_evidence_file(Path(evidence_file), network)
     with located(network.name):
         query = Query.from_names(network, findings)
-        shown = [find_node(network, name) for name in ([nodes] if isinstance(nodes, str) else nodes or ())]
+        shown = [find_node(network, name) for name in nodes or ()]
         if observed := [node for node in shown if node in query.evidence]:
             raise InputError(f"the node {quoted(network.nodes[observed[0]])} is evidence, so it has no marginal.")
     return query, shown or query.free

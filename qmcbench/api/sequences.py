@@ -1,7 +1,6 @@
 """The points of a sequence."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from qmcbench.integrals.samplers.base import block_size
 from qmcbench.sequences.base import SEQUENCES, Points
 
 
-def points(sequence: Entry, n: int | str, d: int, seed: int = 0, **options: Any) -> np.ndarray:
+def points(sequence: Entry, n: int | str, d: int, seed: int = 0, **options: object) -> np.ndarray:
     """Return the first `n` points of a sequence in `d` dimensions, one a row. `options` are the sequence's."""
     realisation, count = _realise(with_options(sequence, options), n, d, seed)
     limits.require_at_most(count * realisation.dimension, limits.POINT_COORDINATES, "coordinates to hold at once")

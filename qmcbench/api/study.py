@@ -5,7 +5,6 @@ import shutil
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from qmcbench.core.errors import InputError, InputWarning
 from qmcbench.core.threads import thread_count
@@ -19,7 +18,7 @@ from qmcbench.study.results.folder import ResultsFolder
 from qmcbench.study.results.storage import COLUMNS, Results, load_results
 from qmcbench.study.running.tasks import Progress, measure_study
 
-Config = str | os.PathLike[str] | Mapping[str, Any]
+Config = str | os.PathLike[str] | Mapping[str, object]
 Folder = str | os.PathLike[str]
 
 

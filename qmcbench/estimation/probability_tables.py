@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from qmcbench.estimation.stopping import StoppedBy
 from qmcbench.model.query import Query
 
 if TYPE_CHECKING:
@@ -47,7 +48,7 @@ class Inference(Marginals):
     sampler: str
     sequence: str
     estimator: str
-    stopped_by: str
+    stopped_by: StoppedBy
     trusted: bool
     warnings: tuple[str, ...]
 

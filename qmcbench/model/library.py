@@ -1,8 +1,9 @@
 """Finding a network: by path, in `QMCBENCH_PATH`, among the packaged ones, or among the downloaded ones."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Protocol
 
 from qmcbench.core.errors import InputError, located, match_name, quoted
 from qmcbench.core.packaged import packaged_folder
@@ -12,6 +13,21 @@ from qmcbench.model.network import Network
 from qmcbench.model.readers import through_pgmpy, uai
 from qmcbench.model.readers.files import read_network, split_name
 from qmcbench.model.readers.validate import validate
+
+
+class PgmpyBayesianNetwork(Protocol):
+    """What marks a pgmpy model as directed. A protocol, because importing pgmpy takes seconds."""
+
+    def get_cpds(self) -> Iterable[object]: ...
+
+
+class PgmpyMarkovNetwork(Protocol):
+    """What marks a pgmpy model as undirected."""
+
+    def get_factors(self) -> Iterable[object]: ...
+
+
+NetworkSource = str | os.PathLike[str] | Network | PgmpyBayesianNetwork | PgmpyMarkovNetwork
 
 
 class NotDownloadedError(InputError):
@@ -49,7 +65,7 @@ def find_network(name: str, folder: Path = Path()) -> Path:
     return available[name]
 
 
-def load_network(source: Any, folder: Path = Path()) -> Network:
+def load_network(source: NetworkSource, folder: Path = Path()) -> Network:
     """Load a network from a name, a path or a pgmpy model."""
     if isinstance(source, Network):
         return source

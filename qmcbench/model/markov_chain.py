@@ -1,20 +1,24 @@
 """A finite, homogeneous Markov chain: the idea under Gibbs sampling, small enough to solve exactly."""
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qmcbench.core.errors import InputError, quoted
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_ROW_SUM_TOLERANCE = 1e-9
+"""Far above the rounding of a sum of floats, and far below a slip in a typed probability."""
+
 
 class MarkovChain:
     """`transitions[i][j]` is the probability of a step from state i to state j."""
 
-    def __init__(self, transitions: Any, states: Sequence[Hashable] | None = None) -> None:
+    def __init__(self, transitions: ArrayLike, states: Sequence[Hashable] | None = None) -> None:
         self.transitions = np.array(transitions, float)
         if self.transitions.ndim != 2 or not 0 < len(self.transitions) == self.transitions.shape[1]:
             raise InputError(f"the transition matrix must be square, not of shape {self.transitions.shape}.")
@@ -22,7 +26,7 @@ class MarkovChain:
         if not len(set(self.states)) == len(self.states) == len(self.transitions):
             raise InputError(f"the matrix needs {len(self.transitions)} distinct states.")
         for state, row in zip(self.states, self.transitions):
-            if not ((row >= 0).all() and abs(row.sum() - 1) < 1e-9):
+            if not ((row >= 0).all() and abs(row.sum() - 1) < _ROW_SUM_TOLERANCE):
                 raise InputError(f"the row of state {quoted(state)} is not a distribution: {row.tolist()}.")
 
     @classmethod

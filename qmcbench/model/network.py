@@ -10,6 +10,11 @@ import numpy as np
 
 from qmcbench.core.errors import InputError, quoted
 
+_DIGEST_DIGITS_SHOWN = 16
+"""64 bits tell any two networks apart, and keep a repr on one line."""
+_CYCLE_NODES_SHOWN = 12
+"""Enough to find the cycle in the file, where a whole one could fill the screen."""
+
 
 class Factor(NamedTuple):
     """A table with one axis for each node of `scope`. A conditional table has its own node last."""
@@ -39,7 +44,7 @@ class Network:
     directed: bool = True
 
     def __repr__(self) -> str:
-        return f"Network({self.name!r}, {len(self.nodes)} nodes, {self.digest[:16]})"
+        return f"Network({self.name!r}, {len(self.nodes)} nodes, {self.digest[:_DIGEST_DIGITS_SHOWN]})"
 
     def parents(self, node: int) -> tuple[int, ...]:
         return self.factors[node].scope[:-1]
@@ -84,7 +89,7 @@ class Network:
                     done[path.popitem()[0]] = None
                 elif parent in path:
                     cycle = [parent, *reversed(list(path)[list(path).index(parent) :])]
-                    shown = " -> ".join(quoted(self.nodes[member]) for member in cycle[:12])
+                    shown = " -> ".join(quoted(self.nodes[member]) for member in cycle[:_CYCLE_NODES_SHOWN])
                     raise InputError(f"the arcs form a cycle: {shown}. Remove one of them.")
                 else:
                     path[parent] = iter(self.parents(parent))
