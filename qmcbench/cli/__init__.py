@@ -4,16 +4,17 @@ import io
 import os
 import sys
 import warnings
-from typing import Any
 
 import click
 
 from qmcbench.cli import catalogue, integrals, marginals, sequences, study
+from qmcbench.cli.exit_status import BAD_INPUT, FAILED, INTERRUPTED
 from qmcbench.cli.output import say
 from qmcbench.core.errors import InputError, InputWarning, RunError
 from qmcbench.core.version import __version__
 
-_FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
+_HELP_COLUMNS = 100
+"""With click's own 80, the help of most options takes two lines."""
 
 
 class _Commands(click.Group):
@@ -22,27 +23,29 @@ class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def invoke(self, ctx: click.Context) -> object:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("default", InputWarning)
                 warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
                 return super().invoke(ctx)
         except InputError as error:
-            status, message = _BAD_INPUT, f"Error: {error}"
+            status, message = BAD_INPUT, f"Error: {error}"
         except BrokenPipeError:
             raise  # click ends quietly
         except (RunError, OSError) as error:
-            status, message = _FAILED, f"Error: {error}"
+            status, message = FAILED, f"Error: {error}"
         except MemoryError:
-            status, message = _FAILED, "Error: out of memory. Lower N or --jobs."
+            status, message = FAILED, "Error: out of memory. Lower N or --jobs."
         except KeyboardInterrupt:
-            status, message = _INTERRUPTED, "Interrupted."
+            status, message = INTERRUPTED, "Interrupted."
         say(message)
         raise click.exceptions.Exit(status)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": _HELP_COLUMNS}
+)
 @click.version_option(__version__, prog_name="qmcbench")
 def commands() -> None:
     """Study and use quasi-Monte Carlo sampling in Bayesian networks.

@@ -2,13 +2,16 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 from qmcbench.cli.output import print_json, print_table, say
 from qmcbench.cli.parameters import completing
 from qmcbench.core.errors import InputError
+
+if TYPE_CHECKING:
+    from qmcbench.core.registry import Component, Registry
 
 
 @click.command("list")
@@ -17,39 +20,60 @@ def list_all(options: bool) -> None:
     """What is available."""
     from qmcbench.integrals.functions.base import INTEGRANDS
     from qmcbench.integrals.samplers.base import INTEGRATORS
-    from qmcbench.model.downloads import DOWNLOADS
-    from qmcbench.model.library import available_networks
     from qmcbench.samplers.base import ESTIMATORS, SAMPLERS
     from qmcbench.sequences.base import SEQUENCES
-    from qmcbench.study.config.keys import packaged_configs, read_document
 
-    def described(registry: Any) -> dict[str, str]:
-        describe = _options if options else lambda component: component.__doc__.splitlines()[0].replace("`", "")
-        plugins = {name: f"A plug-in: {target}" for name, target in registry.installed().items()}
-        return plugins | {name: describe(component) for name, component in registry.built_in().items()}
-
-    networks = {name: path.name for name, path in available_networks().items()}
     sections = {
-        "Networks": networks | {name: f"not here: qmcbench fetch {name}" for name in DOWNLOADS if name not in networks},
-        "Sequences": described(SEQUENCES),
-        "Samplers": described(SAMPLERS),
+        "Networks": _networks(),
+        "Sequences": _methods(SEQUENCES, options),
+        "Samplers": _methods(SAMPLERS, options),
         "Estimators": ESTIMATORS,
-        "Integrands": described(INTEGRANDS),
-        "Samplers for integrals": described(INTEGRATORS),
-        "Configs": {name: read_document(path).data.get("title", "") for name, path in packaged_configs().items()},
+        "Integrands": _methods(INTEGRANDS, options),
+        "Samplers for integrals": _methods(INTEGRATORS, options),
+        "Configs": _config_titles(),
     }
     for title, entries in sections.items():
-        print_table([title, ""], [[f"  {name}", text] for name, text in entries.items()], [False, False])
+        rows = [[f"  {name}", text] for name, text in entries.items()]
+        print_table([title, ""], rows, numeric=[False, False])
         click.echo()
+
+
+def _networks() -> dict[str, str]:
+    from qmcbench.model.downloads import DOWNLOADS
+    from qmcbench.model.library import available_networks
+
+    networks = {name: path.name for name, path in available_networks().items()}
+    for name in DOWNLOADS:
+        networks.setdefault(name, f"not here: qmcbench fetch {name}")
+    return networks
+
+
+def _config_titles() -> dict[str, str]:
+    from qmcbench.study.config.keys import packaged_configs, read_document
+
+    return {name: read_document(path).data.get("title", "") for name, path in packaged_configs().items()}
+
+
+def _methods(registry: "Registry[Component]", with_options: bool) -> dict[str, str]:
+    describe = _options if with_options else _summary
+    plugins = {name: f"A plug-in: {target}" for name, target in registry.installed().items()}
+    built_in = {name: describe(component) for name, component in registry.built_in().items()}
+    return plugins | built_in
+
+
+def _summary(component: type) -> str:
+    first_line, _, _ = (component.__doc__ or "").partition("\n")
+    return first_line.replace("`", "")
 
 
 def _options(component: type) -> str:
     from qmcbench.core.options import option_fields
 
-    fields = option_fields(component).items()
-    return ", ".join(
-        name if field.default in (None, dataclasses.MISSING) else f"{name}={field.default}" for name, field in fields
-    )
+    shown = []
+    for name, field in option_fields(component).items():
+        has_default = field.default not in (None, dataclasses.MISSING)
+        shown.append(f"{name}={field.default}" if has_default else name)
+    return ", ".join(shown)
 
 
 @click.command()

@@ -1,13 +1,24 @@
 """`integrate`."""
 
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from qmcbench.cli import parameters
 from qmcbench.cli.output import print_csv, print_json, print_table, say
 from qmcbench.cli.parameters import completing
+
+if TYPE_CHECKING:
+    from qmcbench.api.integrals import Bounds
+    from qmcbench.estimation.integrals import Integral
+
+_VALUE_DIGITS = 15
+"""The significant digits that a float always holds."""
+_HALF_WIDTH_DIGITS = 2
+"""A half-width is itself an estimate from a few runs, so further digits would be noise."""
+
+_Pairs = tuple[tuple[float, float], ...]
 
 
 @click.command()
@@ -40,29 +51,46 @@ from qmcbench.cli.parameters import completing
     "--jobs", "-j", metavar="N", type=int, default=1, show_default=True, help="Threads that call the integrand."
 )
 @parameters.output_format
-def integrate(bounds: tuple[tuple[float, float], ...], output: str, **question: Any) -> None:
+def integrate(dimension: int | None, bounds: _Pairs, output: str, **question: Any) -> None:
     """One integral, with a 95 % half-width.
 
     INTEGRAND is a built-in name, or file.py:function, which runs that file. The function takes an (n, d) array.
     """
     from qmcbench.api.integrals import integrate
 
-    one_for_all = len(bounds) == 1 and question["dimension"] is not None
-    answer = integrate(bounds=bounds[0] if one_for_all else list(bounds) or None, **question)
-    fields = {key: value for key, value in asdict(answer).items() if key != "warnings"}
+    answer = integrate(dimension=dimension, bounds=_box(bounds, dimension), **question)
     if output == "json":
         print_json(asdict(answer))
     elif output == "csv":
-        print_csv([fields])
+        print_csv([_fields(answer)])
     else:
-        shown = fields | {
-            "value": f"{answer.value:.15g}",
-            "half_width": answer.half_width and f"{answer.half_width:.2g}",
-        }
-        header, *rows = [[key.replace("_", " "), str(value)] for key, value in shown.items() if value is not None]
-        print_table(header, rows, [False, False])
+        _print_as_table(answer)
     for warning in answer.warnings:
         say(f"Warning: {warning}")
+
+
+def _box(pairs: _Pairs, dimension: int | None) -> "Bounds | None":
+    """A single pair serves every coordinate if the dimension is given, and is a box of one dimension if not."""
+    if not pairs:
+        return None
+    if len(pairs) == 1 and dimension is not None:
+        return pairs[0]
+    return list(pairs)
+
+
+def _fields(answer: "Integral") -> dict[str, object]:
+    fields = asdict(answer)
+    del fields["warnings"]
+    return fields
+
+
+def _print_as_table(answer: "Integral") -> None:
+    fields = _fields(answer)
+    fields["value"] = f"{answer.value:.{_VALUE_DIGITS}g}"
+    if answer.half_width:
+        fields["half_width"] = f"{answer.half_width:.{_HALF_WIDTH_DIGITS}g}"
+    header, *rows = [[key.replace("_", " "), str(value)] for key, value in fields.items() if value is not None]
+    print_table(header, rows, numeric=[False, False])
 
 
 COMMANDS = (integrate,)

@@ -8,17 +8,32 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from qmcbench.cli import parameters
+from qmcbench.cli.exit_status import FAILED
 from qmcbench.cli.output import print_csv, print_json, print_table, say
 from qmcbench.cli.parameters import completing
 
 if TYPE_CHECKING:
-    from qmcbench.estimation.probability_tables import Marginals
+    from qmcbench.estimation.probability_tables import ByState, Inference, Marginals
 
+_DEFAULT_MEMORY_GIB = 4.0
+"""The default of `exact_marginals`, repeated here because importing it would slow down the help."""
+_EXACT_DECIMALS = 6
+"""For an answer with no half-widths to say how many of its decimals matter."""
+_FEWEST_DECIMALS = 3
+"""However wide the intervals are, a probability of a few tenths of a percent does not print as 0."""
+_MOST_DECIMALS = 9
+"""The forward kernel resolves probabilities to 5e-10."""
+_EXPONENT_SLACK = 1e-6
+"""A Pr(e) that rounding left just under a power of ten prints as 1.0000e-2, and not as 10.0000e-3."""
 _BAR_CELLS = 20
+"""The length of the bar of probability 1, so that a cell is 5 %."""
+_PARTIAL_CELLS = " ▏▎▍▌▋▊▉"
+"""Unicode's blocks of 0 to 7 eighths of a cell."""
 _STOPS = {"tolerance": "the tolerance was met", "seconds": "time ran out", "interrupt": "interrupted"}
 
 
 def _question(command: Callable[..., None]) -> Callable[..., None]:
+    """Add what `exact` and `infer` share. Decorators apply from the last up, so the help lists these in reverse."""
     networks = completing("model.library", lambda module: module.available_networks(), files=True)
     for decorate in (
         parameters.output_format,
@@ -47,7 +62,9 @@ def _question(command: Callable[..., None]) -> Callable[..., None]:
 
 @click.command()
 @_question
-@click.option("--memory-gib", type=float, default=4.0, show_default=True, help="Refuse if more would be needed.")
+@click.option(
+    "--memory-gib", type=float, default=_DEFAULT_MEMORY_GIB, show_default=True, help="Refuse if more would be needed."
+)
 def exact(output: str, **question: Any) -> None:
     """Exact marginals of NETWORK, a name or a path."""
     from qmcbench.api.marginals import exact_marginals
@@ -84,49 +101,84 @@ def infer(output: str, **question: Any) -> None:
     from qmcbench.api.marginals import infer
 
     answer = infer(**question)
-    facts = [f"{answer.samples:,} samples"]
-    facts += (
-        [f"effective {answer.effective_samples:,.0f}"]
-        if answer.effective_samples is not None and answer.evidence
-        else []
-    )
-    facts += [f"R-hat {answer.r_hat:.3f}"] if answer.r_hat else []
-    facts += [_STOPS[answer.stopped_by]] if answer.stopped_by in _STOPS else []
-    say(f"Sampler {answer.sampler}, sequence {answer.sequence}, estimator {answer.estimator}: {', '.join(facts)}.")
+    say(_summary(answer))
     if answer.trusted or output == "json":
         _print_marginals(answer, answer.half_widths, output)
     for warning in answer.warnings:
         say(f"Warning: {warning}")
     if not answer.trusted:
-        raise click.exceptions.Exit(1)
+        raise click.exceptions.Exit(FAILED)
 
 
-def _print_marginals(answer: "Marginals", half_widths: dict[str, dict[str, float]] | None, output: str) -> None:
+def _summary(answer: "Inference") -> str:
+    facts = [f"{answer.samples:,} samples"]
+    if answer.evidence and answer.effective_samples is not None:
+        facts.append(f"effective {answer.effective_samples:,.0f}")
+    if answer.r_hat:
+        facts.append(f"R-hat {answer.r_hat:.3f}")
+    if answer.stopped_by in _STOPS:
+        facts.append(_STOPS[answer.stopped_by])
+    return f"Sampler {answer.sampler}, sequence {answer.sequence}, estimator {answer.estimator}: {', '.join(facts)}."
+
+
+def _print_marginals(answer: "Marginals", half_widths: "ByState | None", output: str) -> None:
     if output == "json":
-        print_json({key: value for key, value in asdict(answer).items() if key != "half_widths" or half_widths})
-        return
-    if output == "csv":
+        fields = asdict(answer)
+        if not half_widths:
+            fields.pop("half_widths", None)
+        print_json(fields)
+    elif output == "csv":
         print_csv(answer.rows())
-        return
-    widest = max(width for states in half_widths.values() for width in states.values()) if half_widths else 1e-5
-    digits, rows = min(9, max(3, 1 - math.floor(math.log10(widest)))), []
-    for node, states in answer.marginals.items():
+    else:
+        _print_as_table(answer.marginals, half_widths)
+        if answer.evidence and answer.log10_evidence is not None:
+            click.echo(f"\nPr(e) = {_power_of_ten(answer.log10_evidence)}")
+
+
+def _print_as_table(marginals: "ByState", half_widths: "ByState | None") -> None:
+    decimals = _decimals(half_widths)
+    rows = []
+    for node, states in marginals.items():
         for number, (state, probability) in enumerate(states.items()):
-            # Rounded up, so that no interval looks narrower than it is.
-            width = (
-                [f"± {math.ceil(half_widths[node][state] * 10**digits) / 10**digits:.{digits}f}"] if half_widths else []
-            )
-            rows.append([node * (number == 0), state, f"{probability:.{digits}f}", *width, _bar(probability)])
-    header = ["Node", "State", "Probability", *(["95 %"] if half_widths else []), ""]
-    print_table(header, rows, [name in ("Probability", "95 %") for name in header])
-    if answer.evidence and answer.log10_evidence is not None:
-        exponent = math.floor(answer.log10_evidence + 1e-6)
-        click.echo(f"\nPr(e) = {10 ** (answer.log10_evidence - exponent):.4f}e{exponent}")
+            heading = node if number == 0 else ""
+            row = [heading, state, f"{probability:.{decimals}f}"]
+            if half_widths:
+                row.append(_plus_or_minus(half_widths[node][state], decimals))
+            rows.append([*row, _bar(probability)])
+    numeric_columns = ["Probability", "95 %"] if half_widths else ["Probability"]
+    header = ["Node", "State", *numeric_columns, ""]
+    print_table(header, rows, numeric=[name in numeric_columns for name in header])
+
+
+def _decimals(half_widths: "ByState | None") -> int:
+    """Return the decimals that show two significant digits of the widest half-width."""
+    if not half_widths:
+        return _EXACT_DECIMALS
+    widest = max(width for states in half_widths.values() for width in states.values())
+    first_significant = -math.floor(math.log10(widest))
+    decimals = max(first_significant + 1, _FEWEST_DECIMALS)
+    return min(decimals, _MOST_DECIMALS)
+
+
+def _plus_or_minus(half_width: float, decimals: int) -> str:
+    """Round up, so that no interval looks narrower than it is."""
+    scale = 10**decimals
+    rounded_up = math.ceil(half_width * scale) / scale
+    return f"± {rounded_up:.{decimals}f}"
+
+
+def _power_of_ten(log10: float) -> str:
+    """Write a number from its logarithm, because the number itself may be too small for a float."""
+    exponent = math.floor(log10 + _EXPONENT_SLACK)
+    mantissa = 10 ** (log10 - exponent)
+    return f"{mantissa:.4f}e{exponent}"
 
 
 def _bar(probability: float) -> str:
-    cells, eighths = divmod(round(min(probability, 1) * _BAR_CELLS * 8), 8)
-    return "█" * cells + " ▏▎▍▌▋▊▉"[eighths]
+    steps_in_cell = len(_PARTIAL_CELLS)
+    steps = round(min(probability, 1) * _BAR_CELLS * steps_in_cell)
+    full_cells, rest = divmod(steps, steps_in_cell)
+    return "█" * full_cells + _PARTIAL_CELLS[rest]
 
 
 COMMANDS = (exact, infer)

@@ -3,24 +3,29 @@
 import os
 from collections.abc import Callable, Iterable
 from importlib import import_module
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import click
 from click.shell_completion import CompletionItem
 
 from qmcbench.core.errors import InputError, quoted
 
+if TYPE_CHECKING:
+    from qmcbench.core.registry import Entry
+
 Completer = Callable[[click.Context, click.Parameter, str], list[CompletionItem]]
 
 
-def completing(module: str, names_in: Callable[[Any], Iterable[str]], files: bool = False) -> Completer:
+def completing(module: str, names_in: Callable[[ModuleType], Iterable[str]], files: bool = False) -> Completer:
     """Complete from names that a module has. It is imported only when Tab is pressed."""
 
     def complete(ctx: click.Context, parameter: click.Parameter, typed: str) -> list[CompletionItem]:
-        names = [
-            CompletionItem(name) for name in names_in(import_module(f"qmcbench.{module}")) if name.startswith(typed)
-        ]
-        return names or ([CompletionItem(typed, type="file")] if files else [])
+        names = names_in(import_module(f"qmcbench.{module}"))
+        matches = [CompletionItem(name) for name in names if name.startswith(typed)]
+        if files and not matches:
+            return [CompletionItem(typed, type="file")]
+        return matches
 
     return complete
 
@@ -30,7 +35,7 @@ def as_typed(text: str) -> str:
     return text if text.isprintable() else os.fsencode(text).decode("utf-8", "replace")
 
 
-def entry(ctx: click.Context, parameter: click.Parameter, value: str | None) -> Any:
+def entry(ctx: click.Context, parameter: click.Parameter, value: str | None) -> "Entry | None":
     """Read a name, or a mapping written as in a config: '{name: sobol, directions: searched}'."""
     if value is None or not value.lstrip().startswith("{"):
         return value

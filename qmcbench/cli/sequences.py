@@ -2,13 +2,22 @@
 
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from qmcbench.cli import parameters
 from qmcbench.cli.output import print_csv, say
 from qmcbench.core.errors import InputError
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from qmcbench.core.registry import Entry
+
+_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+_PLOT_DPI = 200
+"""Twice matplotlib's default, so that neighbouring points stay apart in a PNG."""
 
 
 @click.command()
@@ -21,39 +30,46 @@ from qmcbench.core.errors import InputError
     "--plot", type=click.Path(dir_okay=False, path_type=Path), help="Draw the points in this PNG, SVG or PDF file."
 )
 @click.option("--axes", type=(int, int), default=(1, 2), show_default=True, help="The coordinates to draw.")
-def points(discrepancy: bool, plot: Path | None, axes: tuple[int, int], **question: Any) -> None:
+def points(sequence: "Entry", discrepancy: bool, plot: Path | None, axes: tuple[int, int], **question: Any) -> None:
     """The points of SEQUENCE, as CSV without a header."""
     from qmcbench.api import sequences
 
     if not plot and not discrepancy:
-        for block in sequences.point_blocks(**question):
+        for block in sequences.point_blocks(sequence, **question):
             sys.stdout.writelines(",".join(map(repr, point)) + "\n" for point in block.tolist())
         return
-    drawn = sequences.points(**question)
+    drawn = sequences.points(sequence, **question)
     if plot:
-        _plot(question["sequence"], drawn, axes, plot)
+        _plot(sequence, drawn, axes, plot)
     if discrepancy:
-        from qmcbench.sequences import discrepancy as measures
-
-        l2_star, star = measures.l2_star(drawn), measures.star(drawn)
-        print_csv(
-            [
-                {"measure": "star", "value": star.value, "kind": "exact" if star.exact else "lower bound"},
-                {"measure": "l2-star", "value": l2_star, "kind": "exact"},
-                {"measure": "grid", "value": measures.grid(drawn), "kind": "exact"},
-            ]
-        )
+        _print_discrepancies(drawn)
 
 
-def _plot(sequence: Any, drawn: Any, axes: tuple[int, int], path: Path) -> None:
+def _print_discrepancies(drawn: "np.ndarray") -> None:
+    from qmcbench.sequences import discrepancy
+
+    l2_star = discrepancy.l2_star(drawn)
+    star = discrepancy.star(drawn)
+    print_csv(
+        [
+            {"measure": "star", "value": star.value, "kind": "exact" if star.exact else "lower bound"},
+            {"measure": "l2-star", "value": l2_star, "kind": "exact"},
+            {"measure": "grid", "value": discrepancy.grid(drawn), "kind": "exact"},
+        ]
+    )
+
+
+def _plot(sequence: "Entry", drawn: "np.ndarray", axes: tuple[int, int], path: Path) -> None:
     from qmcbench.report.figures import points_figure
 
     if not all(1 <= axis <= drawn.shape[1] for axis in axes):
         raise InputError(f"--axes {axes[0]} {axes[1]}: the coordinates count from 1 to {drawn.shape[1]}.")
-    if path.suffix.lower() not in (".png", ".svg", ".pdf") or not path.parent.is_dir():
+    if path.suffix.lower() not in _PLOT_SUFFIXES or not path.parent.is_dir():
         raise InputError(f"--plot {path}: name a .png, .svg or .pdf file in a folder that exists.")
     name = sequence if isinstance(sequence, str) else sequence["name"]
-    points_figure({name: drawn[:, [axis - 1 for axis in axes]]}).savefig(path, dpi=200)
+    columns = [axis - 1 for axis in axes]
+    figure = points_figure({name: drawn[:, columns]})
+    figure.savefig(path, dpi=_PLOT_DPI)
     say(f"Wrote {path}")
 
 

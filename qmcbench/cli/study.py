@@ -5,11 +5,14 @@ from pathlib import Path
 import click
 
 from qmcbench.cli import parameters
+from qmcbench.cli.exit_status import FAILED
 from qmcbench.cli.output import print_table, progress_bar, say
 from qmcbench.cli.parameters import completing
 from qmcbench.core.errors import InputError
 
 _FOLDER = click.Path(path_type=Path)
+_ALLOWED_DRIFT = 0.01
+"""A rerun with the same seeds moves α only by rounding. A change in its second decimal is a real one."""
 
 
 @click.command()
@@ -35,13 +38,9 @@ def run(configs: tuple[str, ...], out: Path, jobs: int | None, scheduler: str | 
     from qmcbench.report.selection import curves_of
     from qmcbench.report.tables import alpha_table
 
-    threads, studies = thread_count(jobs), [prepare(config) for config in configs]
-    names = [study.name for study in studies]
-    for config, name in zip(configs, names):
-        if names.count(name) > 1:
-            raise InputError(
-                f"{config}: two of these configs would both write to {out / name}. Give one another 'name'."
-            )
+    threads = thread_count(jobs)
+    studies = [prepare(config) for config in configs]
+    _refuse_shared_folders(configs, [study.name for study in studies], out)
     for study in studies:
         with progress_bar(study.name) as progress:
             results = run_study(study, out, threads, scheduler, progress)
@@ -50,11 +49,19 @@ def run(configs: tuple[str, ...], out: Path, jobs: int | None, scheduler: str | 
         say(f"Wrote {results.folder}. Open {results.folder / 'report.html'} to see it.")
 
 
+def _refuse_shared_folders(configs: tuple[str, ...], names: list[str], out: Path) -> None:
+    for config, name in zip(configs, names):
+        if names.count(name) > 1:
+            raise InputError(
+                f"{config}: two of these configs would both write to {out / name}. Give one another 'name'."
+            )
+
+
 @click.command()
 @click.argument("results", type=_FOLDER)
 @click.option("--baseline", metavar="RESULTS", type=_FOLDER, required=True, help="The results to compare with.")
 @click.option(
-    "--tolerance", metavar="X", type=float, default=0.01, show_default=True, help="The largest drift allowed."
+    "--tolerance", metavar="X", type=float, default=_ALLOWED_DRIFT, show_default=True, help="The largest drift allowed."
 )
 def check(results: Path, baseline: Path, tolerance: float) -> None:
     """Compare every α with a baseline's.
@@ -74,7 +81,7 @@ def check(results: Path, baseline: Path, tolerance: float) -> None:
         f"The largest drift is {comparison.largest_drift:.2g}."
     )
     if not comparison.passed:
-        raise click.exceptions.Exit(1)
+        raise click.exceptions.Exit(FAILED)
 
 
 @click.command()
