@@ -37,10 +37,76 @@ def integrate(
     seed: int = 0,
     jobs: int | None = 1,
 ) -> Integral:
-    """Integrate a built-in, `file.py:function`, or a function of an (n, d) array, with a 95 % half-width.
+    """Integrate a function over a box, with a 95 % error bar.
 
-    It stops after `n` evaluations, or at a half-width of `tolerance`: a share of the value, if `relative`.
-    With more `jobs`, the function is called from several threads.
+    The error bar is a half-width: the 95 % interval runs from the value minus the half-width to the value plus it.
+    The work stops at the first of `n` and `tolerance` that is reached. With neither, `n` is 262,144.
+
+    Parameters
+    ----------
+    integrand : callable, str or mapping
+        A function that takes an array of shape (n, d), with one point a row, and returns n values. It may also be
+        ``"file.py:function"``, which runs that file, a built-in name from ``qmcbench list``, or a mapping with a
+        name and options.
+    dimension : int, optional
+        The number of coordinates, d. Your own function needs it, unless `bounds` has a pair for each coordinate.
+    bounds : pair of float, or sequence of pairs, optional
+        The low and the high end, once for all coordinates or once for each. An end may be infinite. The default is
+        the unit cube, or a built-in integrand's own box.
+    sampler : str or mapping, optional
+        How the points are used. ``"mean"``, the default, averages the function over them. ``"vegas"`` first learns
+        a map of each coordinate, and ``"adaptive"`` first splits the box into cells. A mapping gives a name and
+        options, and ``"file.py:function"`` names your own.
+    sequence : str or mapping, optional
+        The source of the points, given in the same ways as `sampler`. The default is ``"scrambled-sobol"``, or
+        ``"random"`` for the sampler ``"adaptive"``.
+    n : int or str, optional
+        The most evaluations of the function, counting those spent on learning and on earlier rounds. Text such as
+        ``"100,000"`` is read as a number.
+    tolerance : float, optional
+        Stop when the half-width is at most this.
+    relative : bool, default False
+        Whether `tolerance` is a share of the absolute value of the integral.
+    seed : int, default 0
+        The seed of all random choices. The same seed gives the same answer.
+    jobs : int or None, default 1
+        The number of threads that call the function, which must then be safe to call from several at once. None
+        means one for each core.
+
+    Returns
+    -------
+    Integral
+        The value, its half-width, the evaluations spent, and why the work stopped.
+
+    Raises
+    ------
+    InputError
+        If a name, an option or the bounds are wrong, if the function does not return one finite real value for each
+        point, or if `tolerance` is given with a sequence that is not randomised and so has no error bars.
+
+    Notes
+    -----
+    The function gets many points at once. Its first coordinate is ``x[:, 0]``, not ``x[0]``, and a sum over the
+    coordinates needs ``axis=1``.
+
+    A tolerance that was not reached raises nothing, and shows in ``warnings``. The error bar cannot see a narrow
+    peak that every point misses.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import qmcbench
+    >>> answer = qmcbench.integrate(lambda x: x[:, 0] * x[:, 1], dimension=2, tolerance=1e-3)
+    >>> abs(answer.value - 1 / 4) < 0.01
+    True
+
+    The integral of exp(−x² − y²) over the whole plane is π.
+
+    >>> def bump(x):
+    ...     return np.exp(-(x**2).sum(axis=1))
+    >>> answer = qmcbench.integrate(bump, dimension=2, bounds=(-np.inf, np.inf), n=16384)
+    >>> abs(answer.value - np.pi) < 0.1
+    True
     """
     stop = Stop(None if n is None else sample_size(n), tolerance)
     integrator = INTEGRATORS.create(sampler or "mean")

@@ -27,7 +27,44 @@ File = str | os.PathLike[str] | None
 
 
 def load_network(source: NetworkSource) -> Network:
-    """Load a network from a name, a path or a pgmpy model, and validate it."""
+    """Load a discrete Bayesian or Markov network, and validate it.
+
+    Parameters
+    ----------
+    source : str, path, Network or pgmpy model
+        A path names a BIF, XDSL, XMLBIF, Hugin NET, UAI or ERGO file, which may be gzipped. A name such as
+        ``"alarm"`` is looked up in the folders of the environment variable ``QMCBENCH_PATH``, then among the
+        packaged networks, then among the downloaded ones. A `Network` is returned as it is, without validation.
+
+    Returns
+    -------
+    Network
+        The nodes, their states and their tables.
+
+    Raises
+    ------
+    InputError
+        If the network cannot be found or read, is not discrete, has a cycle, or has a faulty table.
+
+    Warns
+    -----
+    InputWarning
+        If the file was read on an assumption, such as a guessed encoding.
+
+    Notes
+    -----
+    The tables may differ from the numbers in the file. A row whose sum misses 1 by up to 0.02 is normalised, and
+    there is a warning only if it misses by more than 1e-4.
+
+    Examples
+    --------
+    >>> import qmcbench
+    >>> network = qmcbench.load_network("asia")
+    >>> network.nodes[:3]
+    ('asia', 'tub', 'smoke')
+    >>> network.states[0]
+    ('yes', 'no')
+    """
     return library.load_network(source)
 
 
@@ -39,7 +76,54 @@ def exact_marginals(
     nodes: Iterable[NodeName] | None = None,
     memory_gib: float = DEFAULT_MEMORY_GIB,
 ) -> Marginals:
-    """Compute the marginals of `nodes` (by default all that are free) and Pr(e), or refuse past `memory_gib`."""
+    """Compute the marginals of a network exactly, with the probability of the evidence.
+
+    The marginal of a node is the probability of each of its states, given the evidence.
+
+    Parameters
+    ----------
+    network : str, path, Network or pgmpy model
+        The network, in any form that `load_network` takes.
+    evidence : mapping or iterable of pairs, optional
+        The findings: the observed state of each node that was observed, such as ``{"xray": "yes"}``. Names match
+        without regard to case where that leaves one candidate.
+    evidence_file : str or path, optional
+        A UAI evidence file, whose findings are added to `evidence`. It counts nodes and states from 0, in the order
+        of the network's file.
+    nodes : str or iterable of str, optional
+        The nodes whose marginals are returned. The default is every node that is not evidence.
+    memory_gib : float, default 4.0
+        The memory that the computation may use, in GiB. The need is estimated before the work starts.
+
+    Returns
+    -------
+    Marginals
+        The marginals, the findings, and the logarithm of their probability.
+
+    Raises
+    ------
+    InputError
+        If a name is unknown, the evidence is impossible, one of `nodes` is evidence, or more than `memory_gib`
+        would be needed.
+
+    See Also
+    --------
+    infer : Estimate the marginals by sampling, where exact inference is out of reach.
+
+    Notes
+    -----
+    Naming a few `nodes` shortens the answer and not the work, so it does not get a network under the memory limit.
+    The cost depends on how densely the nodes are linked, far more than on their number.
+
+    Examples
+    --------
+    >>> import qmcbench
+    >>> answer = qmcbench.exact_marginals("asia", {"smoke": "yes"}, nodes=["lung"])
+    >>> round(answer.marginals["lung"]["yes"], 6)
+    0.1
+    >>> round(10**answer.log10_evidence, 6)
+    0.5
+    """
     if not 0 < memory_gib < math.inf:
         raise InputError(f"the memory limit must be above 0, not {memory_gib}.")
     query, shown = _question(network, evidence, evidence_file, nodes)
@@ -64,9 +148,90 @@ def infer(
     evidence_file: File = None,
     nodes: Iterable[NodeName] | None = None,
 ) -> Inference:
-    """Sample the marginals, with 95 % half-widths, until `n`, `tolerance` or `seconds` is reached.
+    """Estimate the marginals of a network by sampling, with 95 % error bars.
 
-    With no method named, a good one is picked. An interrupt returns the answer so far, if there is one.
+    The marginal of a node is the probability of each of its states, given the evidence. Its error bar is a
+    half-width: the 95 % interval runs from the estimate minus the half-width to the estimate plus it. Sampling stops
+    at the first of `n`, `tolerance` and `seconds` that is reached. With none of them, it takes 262,144 samples.
+
+    Parameters
+    ----------
+    network : str, path, Network or pgmpy model
+        The network, in any form that `load_network` takes.
+    evidence : mapping or iterable of pairs, optional
+        The findings: the observed state of each node that was observed, such as ``{"xray": "yes"}``. Names match
+        without regard to case where that leaves one candidate.
+    sampler : str or mapping, optional
+        The method that turns points of the unit cube into samples. It is a name from ``qmcbench list``, your own
+        ``"file.py:function"``, or a mapping with a name and options, such as ``{"name": "ais-bn", "stages": 5}``.
+        With neither a sampler nor a sequence, a method is picked to suit the network. With only a sequence, the
+        sampler is ``"logic"``, or ``"likelihood-weighting"`` if there is evidence. A Markov network gets ``"gibbs"``.
+    sequence : str or mapping, optional
+        The source of the points, given in the same ways as `sampler`. The default is ``"scrambled-sobol"`` where
+        the sampler can use it, and otherwise ``"random"``.
+    estimator : {"count", "rao-blackwell"}, optional
+        How samples become marginals. ``"count"`` takes the weighted share of the samples in each state.
+        ``"rao-blackwell"`` averages the distributions that the states are drawn from, which is usually more
+        accurate. The default depends on the sampler.
+    n : int or str, optional
+        The most samples that the answer may hold. Text such as ``"100,000"`` or ``"1e5"`` is read as a number.
+    tolerance : float, optional
+        Stop when no half-width of the nodes returned is above this.
+    seconds : float, optional
+        Stop after this time, counted from when the network is loaded and the method is chosen. One small round of
+        samples always runs.
+    seed : int, default 0
+        The seed of all random choices. Unless `seconds` is given, the same seed gives the same answer.
+    jobs : int, optional
+        The number of threads. The default is one for each core. Unless `seconds` is given, it does not change the
+        answer.
+    evidence_file : str or path, optional
+        A UAI evidence file, whose findings are added to `evidence`. It counts nodes and states from 0, in the order
+        of the network's file.
+    nodes : str or iterable of str, optional
+        The nodes whose marginals are returned and held to `tolerance`. The default is every node that is not
+        evidence.
+
+    Returns
+    -------
+    Inference
+        The marginals and their half-widths, the method, why it stopped, and whether to trust it. After Ctrl-C it
+        is the answer so far, if there is one.
+
+    Raises
+    ------
+    InputError
+        If a name or an option is wrong, the evidence is found to be impossible, the sampler cannot use the
+        sequence, or `tolerance` is given with a sequence that is not randomised and so has no error bars.
+
+    See Also
+    --------
+    exact_marginals : Compute the marginals exactly, where memory allows.
+
+    Notes
+    -----
+    A failure to sample raises nothing. If too few samples fit the evidence, the marginals are NaN and ``trusted``
+    is false. A tolerance that was not reached shows only in ``stopped_by`` and ``warnings``. Read these before you
+    use the numbers.
+
+    The error bars come from the spread of independent runs, so they cannot see a mode that every run misses. The
+    first use of each method compiles it, which can take half a minute.
+
+    Examples
+    --------
+    >>> import qmcbench
+    >>> answer = qmcbench.infer("asia", {"smoke": "yes"}, nodes=["lung"], tolerance=0.005)
+    >>> answer.trusted, answer.stopped_by
+    (True, 'tolerance')
+    >>> abs(answer.marginals["lung"]["yes"] - 0.1) < 0.01
+    True
+
+    A method can be named, with its options. Plain Sobol points are not randomised, so they give no error bars.
+
+    >>> sobol = {"name": "sobol", "skip": 1}
+    >>> answer = qmcbench.infer("asia", sampler="logic", sequence=sobol, n=1024)
+    >>> answer.samples, answer.half_widths
+    (1024, None)
     """
     stop = Stop(None if n is None else sample_size(n), tolerance, seconds)
     query, shown = _question(network, evidence, evidence_file, nodes)

@@ -13,7 +13,48 @@ from qmcbench.sequences.base import SEQUENCES, Points
 
 
 def points(sequence: Entry, n: int | str, d: int, seed: int = 0, **options: object) -> np.ndarray:
-    """Return the first `n` points of a sequence in `d` dimensions, one a row. `options` are the sequence's."""
+    """Return the first points of a sequence in the unit cube.
+
+    Parameters
+    ----------
+    sequence : str or mapping
+        A name from ``qmcbench list``, such as ``"sobol"``, or a mapping with a name and options. It may also be
+        your own ``"file.py:function"``, or a class such as ``"scipy.stats.qmc:Halton"``.
+    n : int or str
+        The number of points. Text such as ``"1,024"`` is read as a number.
+    d : int
+        The dimension, which is the number of coordinates of each point.
+    seed : int, default 0
+        The seed of a randomised sequence. A deterministic one ignores it.
+    **options
+        The options of the sequence, such as ``skip=1``. ``qmcbench list --options`` shows them all.
+
+    Returns
+    -------
+    numpy.ndarray
+        An array of shape (n, d), with one point a row.
+
+    Raises
+    ------
+    InputError
+        If the name or an option is wrong, the sequence has no set of this size or dimension, or there would be
+        more than 2^28 coordinates in all.
+
+    Notes
+    -----
+    The sequences ``"sobol"``, ``"halton"`` and ``"faure"`` start at the origin, which an inverse distribution
+    function may send to infinity. A scrambled sequence avoids that, and so does ``skip=1``.
+
+    Latin hypercubes and lattices are built for their `n`, so the first rows of a large one are not a small one.
+
+    Examples
+    --------
+    >>> import qmcbench
+    >>> qmcbench.points("halton", 4, 2).round(3).tolist()
+    [[0.0, 0.0], [0.5, 0.333], [0.25, 0.667], [0.75, 0.111]]
+    >>> qmcbench.points("halton", 2, 1, skip=1).tolist()
+    [[0.5], [0.25]]
+    """
     realisation, count = _realise(with_options(sequence, options), n, d, seed)
     limits.require_at_most(count * realisation.dimension, limits.POINT_COORDINATES, "coordinates to hold at once")
     return realisation.block(0, count).T

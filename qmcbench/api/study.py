@@ -30,9 +30,63 @@ def run(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Results:
-    """Run a study into `out/<name>/`. `config` is a path, a packaged name, or a config's keys as a mapping.
+    """Run a convergence study, and write its tables, figures and report.
 
-    `progress` is called with the tasks done and their total.
+    A study measures how the error of each method falls as the number of samples N grows. It fits the rate α in
+    error = c / N^α, which is about 0.5 for random points.
+
+    Parameters
+    ----------
+    config : str, path or mapping
+        The path of a YAML config, the name of a packaged one such as ``"alarm"``, or a config's keys as a mapping.
+        ``qmcbench init`` prints a commented config to start from.
+    out : str or path, default "results"
+        The folder that holds studies. This one is written to ``out/<name>/``, where the name is the config's.
+    jobs : int, optional
+        The number of threads. The default is one for each core. It does not change the errors or the rates.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then do the sampling in place of local threads.
+    progress : callable, optional
+        It is called as ``progress(done, total)``, with the number of tasks finished and the number of all tasks.
+        A task is one repeat of one method on one problem.
+
+    Returns
+    -------
+    Results
+        The tables that were written, and their folder.
+
+    Raises
+    ------
+    InputError
+        If the config is faulty, or the study's folder exists and is not a results folder.
+    RunError
+        If the work cannot be finished, as when the scheduler does not answer.
+
+    Warns
+    -----
+    InputWarning
+        If an optional network is missing, so that its cases are not rerun, or the study has another note to make.
+
+    See Also
+    --------
+    load_results : Open the results again later.
+
+    Notes
+    -----
+    A study replaces the earlier results of the same name, so give each variant its own ``name`` or `out`. The old
+    results stay whole until the new ones are ready, and an interrupted study resumes when it is run again.
+
+    A config that names ``file.py:function`` runs that file, so read one that you did not write.
+
+    Examples
+    --------
+    >>> import qmcbench
+    >>> config = {"name": "trial", "network": "asia", "schedule": [250, 500], "figures": []}
+    >>> results = qmcbench.run(config | {"sequence": ["random", "sobol"]}, out="studies")
+    >>> results.folder.as_posix()
+    'studies/trial'
+    >>> results.alpha["sequence"].tolist()
+    ['random', 'sobol']
     """
     return run_study(prepare(config), Path(out), thread_count(jobs), scheduler, progress or (lambda done, total: None))
 
@@ -63,7 +117,42 @@ def run_study(study: Study, out: Path, jobs: int, scheduler: str | None, progres
 
 
 def redraw(results: Folder, *, pdf: bool = False, latex: bool = False) -> Results:
-    """Redraw a study's figures and pages from its stored tables. `pdf` and `latex` add files for a paper."""
+    """Redraw the figures and pages of a study from its stored tables, without sampling.
+
+    Parameters
+    ----------
+    results : str or path
+        The folder of one study, which holds its ``manifest.json``.
+    pdf : bool, default False
+        Whether to write each figure as PDF too.
+    latex : bool, default False
+        Whether to write the tables as ``tables.tex`` too.
+
+    Returns
+    -------
+    Results
+        The stored tables, which are unchanged.
+
+    Raises
+    ------
+    InputError
+        If the folder is not a results folder, or is damaged.
+
+    Notes
+    -----
+    The figures are those of the config as it was when the study ran, so an edit to the config's file has no effect
+    until the study is run again. PDF and LaTeX files that an earlier call added are redrawn, even if `pdf` and
+    `latex` are false.
+
+    Examples
+    --------
+    >>> import qmcbench
+    >>> config = {"name": "trial", "network": "asia", "schedule": [250, 500], "figures": []}
+    >>> folder = qmcbench.run(config).folder
+    >>> redrawn = qmcbench.redraw(folder, latex=True)
+    >>> (redrawn.folder / "tables.tex").exists()
+    True
+    """
     load_results(Path(results))
     with ResultsFolder.locked(Path(results), _warn) as folder:
         stored = load_results(folder.path)

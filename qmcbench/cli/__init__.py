@@ -14,7 +14,7 @@ from qmcbench.core.errors import InputError, InputWarning, RunError
 from qmcbench.core.version import __version__
 
 _HELP_COLUMNS = 100
-"""With click's own 80, the help of most options takes two lines."""
+"""Wider than click's own 80, so that fewer descriptions of options wrap."""
 
 
 class _Commands(click.Group):

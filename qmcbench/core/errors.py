@@ -6,15 +6,81 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """A file, name or option is wrong. The message names the place, the cause and the likely fix."""
+    """A file, name or option is wrong. The message names the place, the cause and the likely fix.
+
+    Attributes
+    ----------
+    args : tuple of str
+        The message, as its only item.
+
+    Notes
+    -----
+    It is a `ValueError`, also where the fault is a network file that does not exist, so ``except
+    FileNotFoundError`` does not catch that. The commands end with status 2 on it.
+
+    Examples
+    --------
+    >>> import qmcbench
+    >>> try:
+    ...     qmcbench.points("sobel", 8, 2)
+    ... except qmcbench.InputError as error:
+    ...     print(error)
+    unknown sequence 'sobel'. Did you mean 'sobol'?
+    """
 
 
 class RunError(RuntimeError):
-    """The input was sound, but the work could not be finished."""
+    """The input was sound, but the work could not be finished, as when a cluster or a download does not answer.
+
+    Attributes
+    ----------
+    args : tuple of str
+        The message, as its only item.
+
+    Notes
+    -----
+    It is a `RuntimeError` and not an `InputError`, so catch both to handle either. An answer of `infer` that cannot
+    be trusted raises neither: its ``trusted`` is false. The commands end with status 1 on it.
+
+    Examples
+    --------
+    >>> import qmcbench
+    >>> def run_anywhere(config, scheduler):
+    ...     try:
+    ...         return qmcbench.run(config, scheduler=scheduler)
+    ...     except qmcbench.RunError:
+    ...         return qmcbench.run(config)  # resumes on this machine
+    >>> issubclass(qmcbench.RunError, qmcbench.InputError)
+    False
+    """
 
 
 class InputWarning(UserWarning):
-    """The input was read, on an assumption that the user should know of."""
+    """The input was read, on an assumption that the user should know of, such as a guessed encoding.
+
+    Attributes
+    ----------
+    args : tuple of str
+        The message, as its only item.
+
+    Notes
+    -----
+    Doubts about an answer do not come this way, so a filter that turns this warning into an error misses them.
+    They are in the ``warnings`` attribute of an `Inference` or an `Integral`.
+
+    Examples
+    --------
+    The table in this file sums to 0.99, and is normalised.
+
+    >>> import warnings
+    >>> from pathlib import Path
+    >>> import qmcbench
+    >>> _ = Path("coin.uai").write_text("BAYES 1 2 1 1 0 2 0.50 0.49")
+    >>> with warnings.catch_warnings(record=True, action="always", category=qmcbench.InputWarning) as caught:
+    ...     network = qmcbench.load_network("coin.uai")
+    >>> qmcbench.InputWarning in [warning.category for warning in caught]
+    True
+    """
 
 
 @contextmanager

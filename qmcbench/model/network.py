@@ -17,13 +17,57 @@ _CYCLE_NODES_SHOWN = 12
 
 
 class Factor(NamedTuple):
-    """A table with one axis for each node of `scope`. A conditional table has its own node last."""
+    """A table of numbers over some of the nodes of a network.
+
+    Attributes
+    ----------
+    scope : tuple of int
+        The numbers of the nodes that the table depends on.
+    table : numpy.ndarray
+        It has one axis for each node of `scope`, in that order, and a node's states lie along its axis.
+
+    Notes
+    -----
+    A conditional table has its own node last, so it sums to 1 along the last axis. pgmpy puts that node first.
+
+    Examples
+    --------
+    >>> import qmcbench
+    >>> asia = qmcbench.load_network("asia")
+    >>> scope, table = asia.factors[asia.index["lung"]]
+    >>> [asia.nodes[node] for node in scope]
+    ['smoke', 'lung']
+    >>> table.round(6).tolist()
+    [[0.1, 0.9], [0.01, 0.99]]
+    """
 
     scope: tuple[int, ...]
     table: np.ndarray
 
     def spread_over(self, scope: Sequence[int]) -> np.ndarray:
-        """Return the table with its axes arranged to broadcast against a table over `scope`."""
+        """Return the table with its axes arranged to broadcast against a table over `scope`.
+
+        Parameters
+        ----------
+        scope : sequence of int
+            The nodes of the other table, in the order of its axes. They must include all of this factor's.
+
+        Returns
+        -------
+        numpy.ndarray
+            One axis for each node of `scope`. It has length 1 where this factor does not depend on the node.
+
+        Notes
+        -----
+        The result shares its memory with the factor, so copy it before you write to it.
+
+        Examples
+        --------
+        >>> import qmcbench
+        >>> asia = qmcbench.load_network("asia")
+        >>> asia.factors[0].spread_over((1, 0, 2)).shape
+        (1, 2, 1)
+        """
         if self.scope == scope:
             return self.table
         axes = [self.scope.index(node) for node in scope if node in self.scope]
@@ -32,9 +76,42 @@ class Factor(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """A discrete Bayesian or Markov network. Nodes are numbered in the order of their file.
+    """A discrete Bayesian or Markov network. `load_network` returns it.
 
-    In a Bayesian network, factor i is the table of node i given its parents.
+    Nodes are numbered from 0 in the order of their file, and so are the states of each node.
+
+    Attributes
+    ----------
+    name : str
+        What messages and tables call the network.
+    nodes : tuple of str
+        The name of each node.
+    states : tuple of tuple of str
+        ``states[i]`` holds the names of the states of node i.
+    factors : tuple of Factor
+        The tables, each as a pair ``(scope, table)``. The scope holds node numbers, and the table is an array with
+        one axis for each of them. In a Bayesian network, factor i is the table of node i given its parents, and
+        has node i last.
+    directed : bool, default True
+        It is true for a Bayesian network. It is false for a Markov network, whose distribution is proportional to
+        the product of its factors, and which has no arcs.
+
+    Notes
+    -----
+    The methods take and return node numbers, not names. `index` turns a name into its number.
+
+    A network that you construct yourself is not validated. Do not change a table or a returned list in place: the
+    properties are computed once, and `digest`, under which results are cached, would go stale.
+
+    Examples
+    --------
+    >>> import qmcbench
+    >>> asia = qmcbench.load_network("asia")
+    >>> lung = asia.index["lung"]
+    >>> asia.states[lung]
+    ('yes', 'no')
+    >>> asia.factors[lung].table.round(6).tolist()  # one row for each state of "smoke"
+    [[0.1, 0.9], [0.01, 0.99]]
     """
 
     name: str
@@ -47,18 +124,95 @@ class Network:
         return f"Network({self.name!r}, {len(self.nodes)} nodes, {self.digest[:_DIGEST_DIGITS_SHOWN]})"
 
     def parents(self, node: int) -> tuple[int, ...]:
+        """Return the nodes that have an arc to a node.
+
+        Parameters
+        ----------
+        node : int
+            The number of the node.
+
+        Returns
+        -------
+        tuple of int
+            The parents, in the order of the axes of the node's table.
+
+        Notes
+        -----
+        A Markov network has no arcs. The call does not refuse one, and its result then means nothing.
+
+        Examples
+        --------
+        >>> import qmcbench
+        >>> asia = qmcbench.load_network("asia")
+        >>> [asia.nodes[parent] for parent in asia.parents(asia.index["either"])]
+        ['lung', 'tub']
+        """
         return self.factors[node].scope[:-1]
 
     @cached_property
     def index(self) -> dict[str, int]:
+        """The number of each node, by its name.
+
+        Returns
+        -------
+        dict of str to int
+            The inverse of `nodes`.
+
+        Notes
+        -----
+        A name must have its exact case here, although the evidence of `infer` need not.
+
+        Examples
+        --------
+        >>> import qmcbench
+        >>> asia = qmcbench.load_network("asia")
+        >>> asia.index["smoke"]
+        2
+        """
         return {name: node for node, name in enumerate(self.nodes)}
 
     @cached_property
     def sizes(self) -> list[int]:
+        """The number of states of each node.
+
+        Returns
+        -------
+        list of int
+            One count for each node, in the order of `nodes`.
+
+        Notes
+        -----
+        These are not the sizes of the tables, which also have an axis for each parent.
+
+        Examples
+        --------
+        >>> import qmcbench
+        >>> asia = qmcbench.load_network("asia")
+        >>> asia.sizes
+        [2, 2, 2, 2, 2, 2, 2, 2]
+        """
         return [len(states) for states in self.states]
 
     @cached_property
     def children(self) -> list[list[int]]:
+        """The nodes that each node of a Bayesian network has an arc to.
+
+        Returns
+        -------
+        list of list of int
+            For each node, its children in rising order.
+
+        Notes
+        -----
+        This is a list, while `parents` is a method: write ``children[node]`` but ``parents(node)``.
+
+        Examples
+        --------
+        >>> import qmcbench
+        >>> asia = qmcbench.load_network("asia")
+        >>> [asia.nodes[child] for child in asia.children[asia.index["smoke"]]]
+        ['lung', 'bronc']
+        """
         children: list[list[int]] = [[] for _ in self.nodes]
         for node in range(len(self.nodes)):
             for parent in self.parents(node):
@@ -67,18 +221,88 @@ class Network:
 
     @cached_property
     def order(self) -> list[int]:
-        """The nodes in file order, each preceded depth first by the ancestors that it still needs."""
+        """All nodes of a Bayesian network, with each parent before its children.
+
+        Returns
+        -------
+        list of int
+            The nodes in file order, each preceded depth first by the ancestors that it still needs.
+
+        Raises
+        ------
+        InputError
+            If the arcs form a cycle.
+
+        Notes
+        -----
+        A file may list a child before its parent, so a sampler must follow this order and not that of `nodes`.
+
+        Examples
+        --------
+        >>> import qmcbench
+        >>> asia = qmcbench.load_network("asia")
+        >>> place = asia.order.index
+        >>> all(place(parent) < place(node) for node in asia.order for parent in asia.parents(node))
+        True
+        """
         return self.ancestors(range(len(self.nodes)))
 
     @cached_property
     def digest(self) -> str:
+        """A hash of the nodes, states and tables, which identifies the network in caches and results.
+
+        Returns
+        -------
+        str
+            The SHA-256, as 64 hexadecimal digits.
+
+        Notes
+        -----
+        ``==`` is true of two networks only if they are the same object, so compare their digests instead. The
+        network's name does not count toward the digest, but the order of its nodes does.
+
+        Examples
+        --------
+        >>> import qmcbench
+        >>> asia = qmcbench.load_network("asia")
+        >>> renamed = qmcbench.Network("copy", asia.nodes, asia.states, asia.factors)
+        >>> renamed == asia, renamed.digest == asia.digest
+        (False, True)
+        """
         digest = hashlib.sha256(ascii((self.nodes, self.states, self.directed)).encode())
         for scope, table in self.factors:
             digest.update(repr(scope).encode() + table.tobytes())
         return digest.hexdigest()
 
     def ancestors(self, nodes: Iterable[int]) -> list[int]:
-        """Return `nodes` and all their ancestors, parents first."""
+        """Return some nodes of a Bayesian network, with every node that has a path of arcs to one of them.
+
+        Parameters
+        ----------
+        nodes : iterable of int
+            The numbers of the nodes to start from.
+
+        Returns
+        -------
+        list of int
+            Each of these nodes once, with each parent before its children.
+
+        Raises
+        ------
+        InputError
+            If the arcs among these nodes form a cycle.
+
+        Notes
+        -----
+        The result includes `nodes` themselves. A single node must be given in a list.
+
+        Examples
+        --------
+        >>> import qmcbench
+        >>> asia = qmcbench.load_network("asia")
+        >>> [asia.nodes[node] for node in asia.ancestors([asia.index["lung"]])]
+        ['smoke', 'lung']
+        """
         done: dict[int, None] = {}
         for root in nodes:
             path = {} if root in done else {root: iter(self.parents(root))}
