@@ -31,7 +31,47 @@ _TEXT_COLUMNS = (*KEYS, "note", "reference")
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """The tables of one study. Each starts with the columns problem, sampler, sequence and estimator."""
+    """The tables of one study. `run`, `redraw` and `load_results` return it.
+
+    A curve is one method on one problem. Each table starts with the four columns that name a curve: ``problem``,
+    ``sampler``, ``sequence`` and ``estimator``. The column ``n`` is the number of samples.
+
+    Attributes
+    ----------
+    folder : pathlib.Path
+        The folder that holds the tables, the figures and the report.
+    manifest : dict
+        The content of ``manifest.json``: the resolved config, the problems, the versions, the hardware and the files.
+    errors : pandas.DataFrame
+        The ``error`` of each ``repeat`` of each curve at each ``n``. It is NaN if no sample fitted the evidence.
+        ``reference`` says what it is measured from: ``exact``, ``file`` or ``spread``.
+    mse : pandas.DataFrame
+        For each curve and ``n``, ``mse`` is the mean of the errors, over the ``repeats`` that have one.
+    alpha : pandas.DataFrame
+        For each curve, the fit of mse = c / n^alpha, with a 95 % interval from ``alpha_low`` to ``alpha_high``.
+        ``sizes`` counts the values of ``n`` that were used, and ``note`` says why others were not.
+    timings : pandas.DataFrame
+        For each curve and ``n``, the time of the median run (``seconds``), of the work that the repeats share
+        (``setup_seconds``), and of making one point (``point_seconds``).
+    weights : pandas.DataFrame
+        For the problems with evidence, the means of ``log10_evidence`` and ``effective_samples`` over the repeats.
+
+    Notes
+    -----
+    ``mse`` keeps the papers' name, but is not a squared error, so do not take its root. For a network, an error is
+    already the root mean square difference from the reference, over all states of the nodes that are not evidence.
+    For an integral it is the relative error, or the absolute one if the integral is 0.
+
+    Examples
+    --------
+    >>> import qmcbench
+    >>> config = {"name": "trial", "network": "asia", "schedule": [250, 500], "figures": []}
+    >>> results = qmcbench.run(config)
+    >>> results.mse[["problem", "sequence", "n", "repeats"]]
+      problem sequence    n  repeats
+    0    asia   random  250       10
+    1    asia   random  500       10
+    """
 
     folder: Path
     manifest: dict[str, Any]
@@ -43,11 +83,47 @@ class Results:
 
     @property
     def name(self) -> str:
+        """The name of the study.
+
+        Returns
+        -------
+        str
+            The name that the study had when it ran.
+
+        Notes
+        -----
+        It comes from the manifest, so it stays the same if the folder is renamed.
+
+        Examples
+        --------
+        >>> import qmcbench
+        >>> config = {"name": "trial", "network": "asia", "schedule": [250, 500], "figures": []}
+        >>> qmcbench.run(config).name
+        'trial'
+        """
         return str(self.manifest["name"])
 
     @property
     def not_rerun(self) -> list[str]:
-        """The problems whose network was missing, so that their rows, if any, come from an earlier run."""
+        """The problems that the latest run left out, because their optional network was missing.
+
+        Returns
+        -------
+        list of str
+            Their labels, as in the column ``problem``.
+
+        Notes
+        -----
+        The tables may still hold rows for these problems. Such rows come from an earlier run, so they say nothing
+        about the code that ran last.
+
+        Examples
+        --------
+        >>> import qmcbench
+        >>> config = {"name": "trial", "network": "asia", "schedule": [250, 500], "figures": []}
+        >>> qmcbench.run(config).not_rerun
+        []
+        """
         return [label for label, record in self.manifest["problems"].items() if not record["rerun"]]
 
 
@@ -103,7 +179,35 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 def load_results(folder: str | Path) -> Results:
-    """Open a results folder that this or any earlier release wrote."""
+    """Open a results folder that this or any earlier release wrote.
+
+    Parameters
+    ----------
+    folder : str or path
+        The folder of one study, which holds its ``manifest.json``.
+
+    Returns
+    -------
+    Results
+        The study's tables and manifest.
+
+    Raises
+    ------
+    InputError
+        If the folder is not a results folder, is damaged, or has a format that this release cannot read.
+
+    Notes
+    -----
+    Give the study's own folder, such as ``results/alarm``, and not the folder that `run` took as ``out``.
+
+    Examples
+    --------
+    >>> import qmcbench
+    >>> config = {"name": "trial", "network": "asia", "schedule": [250, 500], "figures": []}
+    >>> _ = qmcbench.run(config, out="studies")
+    >>> qmcbench.load_results("studies/trial").mse["n"].tolist()
+    [250, 500]
+    """
     folder = Path(folder)
     return Results(folder, read_manifest(folder), **{name: read_table(folder, name) for name in COLUMNS})
 
