@@ -9,9 +9,9 @@ from qmcbench.core.errors import InputError, located, quoted
 from qmcbench.core.registry import Named
 from qmcbench.core.seeds import derive_seed
 from qmcbench.estimation.intervals import RUNS, t_quantile
-from qmcbench.estimation.planner import RoundPlanner
+from qmcbench.estimation.one_round import PiecesOfRun, RoundRunner
+from qmcbench.estimation.round_sizes import RoundPlanner
 from qmcbench.estimation.rounds import refine, stopwatch
-from qmcbench.estimation.runner import PiecesOfRun, RoundRunner
 from qmcbench.estimation.stopping import Stop, StoppedBy
 from qmcbench.integrals.functions.base import Integrand
 from qmcbench.integrals.samplers.base import Integrator, Sum

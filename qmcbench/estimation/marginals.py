@@ -11,11 +11,11 @@ from qmcbench.core.shares import share_of
 from qmcbench.elimination.look_ahead import refuse_impossible
 from qmcbench.estimation.choice import Choice
 from qmcbench.estimation.intervals import RUNS
-from qmcbench.estimation.planner import RoundPlanner
+from qmcbench.estimation.one_round import PiecesOfRun, RoundRunner
 from qmcbench.estimation.pooling import pool, r_hat
 from qmcbench.estimation.probability_tables import Inference, by_state
+from qmcbench.estimation.round_sizes import RoundPlanner
 from qmcbench.estimation.rounds import refine, stopwatch
-from qmcbench.estimation.runner import PiecesOfRun, RoundRunner
 from qmcbench.estimation.stopping import Stop
 from qmcbench.model.query import Query
 from qmcbench.samplers.base import Piece, RunsChains

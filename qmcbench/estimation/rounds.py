@@ -9,8 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic
 
-from qmcbench.estimation.planner import RoundPlanner
-from qmcbench.estimation.runner import Clock, Round, RoundRunner, Sum
+from qmcbench.estimation.one_round import Clock, Round, RoundRunner, Sum
+from qmcbench.estimation.round_sizes import RoundPlanner
 from qmcbench.estimation.stopping import FinishedRound, StoppedBy
 
 

@@ -1,5 +1,5 @@
 from qmcbench.core.shares import share_of
-from qmcbench.estimation.runner import RoundRunner
+from qmcbench.estimation.one_round import RoundRunner
 
 
 class FakeWork:

@@ -2,7 +2,7 @@
 
 import pytest
 
-from qmcbench.estimation.planner import RoundPlanner
+from qmcbench.estimation.round_sizes import RoundPlanner
 from qmcbench.estimation.rounds import refine
 from qmcbench.estimation.stopping import Stop
 from tests.estimation.fake_work import FakeWork

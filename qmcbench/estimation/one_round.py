@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Generic, Protocol, Self, TypeVar
 
 from qmcbench.core.threads import in_order
-from qmcbench.estimation.planner import RoundSize
+from qmcbench.estimation.round_sizes import RoundSize
 from qmcbench.estimation.stopping import StoppedBy
 
 _MOST_EXTRA_RUNS = 4

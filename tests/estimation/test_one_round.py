@@ -1,6 +1,6 @@
 import pytest
 
-from qmcbench.estimation.planner import RoundSize
+from qmcbench.estimation.round_sizes import RoundSize
 from tests.estimation.fake_work import FakeWork
 
 

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from qmcbench.estimation.planner import FIRST_ROUND, RoundPlanner, RoundSize
+from qmcbench.estimation.round_sizes import FIRST_ROUND, RoundPlanner, RoundSize
 from qmcbench.estimation.stopping import FinishedRound, Stop
 
 
