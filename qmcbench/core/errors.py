@@ -4,6 +4,13 @@ import difflib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
+# A message should show enough to recognise the input, and still fit in a few lines.
+_LONGEST_QUOTE = 60
+_MOST_CHOICES = 12
+
+_LONGEST_COMPARED = 200
+"""difflib's time can grow with the square of a name's length."""
+
 
 class InputError(ValueError):
     """A file, name or option is wrong. The message names the place, the cause and the likely fix.
@@ -92,7 +99,7 @@ def located(place: object) -> Iterator[None]:
         raise type(error)(f"{place}: {error}") from None
 
 
-def quoted(text: object, longest: int = 60) -> str:
+def quoted(text: object, longest: int = _LONGEST_QUOTE) -> str:
     """Show a user's text in a message: quoted, on one line, and cut if it is long."""
     whole = str(text)
     return repr(whole if len(whole) <= longest else whole[:longest] + "...")
@@ -101,12 +108,13 @@ def quoted(text: object, longest: int = 60) -> str:
 def suggestion(name: str, known: Collection[str]) -> str:
     """Say what was probably meant, or else what there is to choose from."""
     by_folded = {candidate.casefold(): candidate for candidate in known}
-    if close := difflib.get_close_matches(name[:200].casefold(), by_folded, n=1):
+    if close := difflib.get_close_matches(name[:_LONGEST_COMPARED].casefold(), by_folded, n=1):
         return f"Did you mean {quoted(by_folded[close[0]])}?"
     if not known:
         return "There are none."
-    shown = ", ".join(quoted(candidate) for candidate in list(known)[:12])
-    return f"Choose from {shown}{', ...' if len(known) > 12 else '.'}"
+    shown = ", ".join(quoted(candidate) for candidate in list(known)[:_MOST_CHOICES])
+    ending = ", ..." if len(known) > _MOST_CHOICES else "."
+    return f"Choose from {shown}{ending}"
 
 
 def match_name(name: str, known: Collection[str], kind: str) -> str:

@@ -2,25 +2,25 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
 
 from qmcbench.core.version import code_fingerprint
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 
 
 class _ForgivingCache(FunctionCache):
     """numba's cache, except that a damaged file or a full disk means compiling again."""
 
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
+    def _index_key(self, signature: object, codegen: object) -> object:
         # numba watches a kernel's own file only, but kernels inline steps from the files beside them.
         package = self._py_func.__module__.split(".")[1:-1]
         return super()._index_key(signature, codegen), code_fingerprint("/".join(package), "sequences")
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, signature: object, context: object) -> object:
         try:
             return super().load_overload(signature, context)
         except Exception:
@@ -28,12 +28,12 @@ class _ForgivingCache(FunctionCache):
                 self.flush()
             return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(self, signature: object, compiled: object) -> None:
         with suppress(Exception):
             super().save_overload(signature, compiled)
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def _compile(function: Function, **options: bool) -> Function:
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
     with suppress(RuntimeError, OSError):  # no folder can be written
         dispatcher._cache = _ForgivingCache(function)
@@ -41,6 +41,7 @@ def _compile(function: Function, **options: Any) -> Function:
 
 
 def kernel(function: Function) -> Function:
+    """Compile a function that may allocate arrays."""
     return _compile(function)
 
 

@@ -3,7 +3,7 @@
 import dataclasses
 import typing
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from annotated_types import Ge, Gt, Le
 
@@ -11,9 +11,14 @@ from qmcbench.core import limits
 from qmcbench.core.errors import InputError, located, match_name, quoted
 from qmcbench.core.numbers import whole_number
 
+Component = TypeVar("Component")
+
+_LARGEST_OPTION = 1e300
+"""It refuses infinity, and leaves a little room below overflow."""
+
 Count = Annotated[int, Ge(1), Le(limits.SAMPLES)]
 CountOrZero = Annotated[int, Ge(0), Le(limits.SAMPLES)]
-Positive = Annotated[float, Gt(0), Le(1e300)]
+Positive = Annotated[float, Gt(0), Le(_LARGEST_OPTION)]
 Fraction = Annotated[float, Ge(0), Le(1)]
 
 
@@ -37,7 +42,7 @@ def option_types(component: type) -> dict[str, Any]:
     return {name: hints[name] for name in option_fields(component)}
 
 
-def build(component: type, options: Mapping[str, Any]) -> Any:
+def build(component: type[Component], options: Mapping[str, object]) -> Component:
     """Make a component from options that may be text, as they are in configs and on the command line."""
     types = option_types(component)
     values = {}
@@ -74,7 +79,7 @@ def _plain_scalar(value: object) -> object:
     return {"true": True, "false": False}.get(value.lower(), value)
 
 
-def _convert(value: Any, annotation: Any) -> Any:
+def _convert(value: object, annotation: Any) -> object:
     from pydantic import TypeAdapter, ValidationError
 
     if isinstance(value, str):
@@ -87,10 +92,11 @@ def _convert(value: Any, annotation: Any) -> Any:
     except ValidationError as error:
         fault = error.errors()[0]
         where = "".join(f"[{part}]" for part in fault["loc"])
-        raise InputError(f"{where}{' ' if where else ''}{fault['msg']}, not {quoted(fault['input'])}.") from None
+        cause = f"{fault['msg']}, not {quoted(fault['input'])}."
+        raise InputError(f"{where} {cause}" if where else cause) from None
 
 
-def _is_whole(annotation: Any) -> bool:
+def _is_whole(annotation: object) -> bool:
     if typing.get_origin(annotation) in (Annotated, typing.Union, type(int | None)):
         return _is_whole(typing.get_args(annotation)[0])
     return annotation is int

@@ -30,10 +30,12 @@ class Named(Generic[Component]):
     @property
     def identity(self) -> str:
         """What seeds derive from. It leaves out defaults, so that a new option changes no stored result."""
-        component: Any = self.component
-        fields = option_fields(type(component)).items()
-        values = {name: getattr(component, name) for name, field in fields if getattr(component, name) != field.default}
-        return f"{self.name} {sorted((name, str(value)) for name, value in values.items())}"
+        changed = []
+        for name, field in option_fields(type(self.component)).items():
+            value = getattr(self.component, name)
+            if value != field.default:
+                changed.append((name, str(value)))
+        return f"{self.name} {sorted(changed)}"
 
 
 class Registry(Generic[Component]):
@@ -44,7 +46,7 @@ class Registry(Generic[Component]):
         self._package = package
         self._entry_points = entry_points
         self._classes: dict[str, type] = {}
-        self._adapt: Callable[[UserCode, dict[str, Any]], Component]
+        self._adapt: Callable[[UserCode, dict[str, object]], Component]
 
     def register(self, name: str) -> Callable[[Class], Class]:
         def add(component: Class) -> Class:
@@ -53,7 +55,7 @@ class Registry(Generic[Component]):
 
         return add
 
-    def adapter(self, adapt: Callable[[UserCode, dict[str, Any]], Component]) -> Callable[..., Component]:
+    def adapter(self, adapt: Callable[[UserCode, dict[str, object]], Component]) -> Callable[..., Component]:
         """Register the function that makes a component of a user's code and its options."""
         self._adapt = adapt
         return adapt
@@ -70,8 +72,9 @@ class Registry(Generic[Component]):
 
     def create(self, entry: Entry, folder: Path = Path()) -> Named[Component]:
         """Make the component that `entry` describes. Paths in it are relative to `folder`."""
-        options = dict(entry) if isinstance(entry, Mapping) else {"name": entry}
-        name, label = options.pop("name", None), options.pop("label", None)
+        options: dict[str, Any] = dict(entry) if isinstance(entry, Mapping) else {"name": entry}
+        name = options.pop("name", None)
+        label = options.pop("label", None)
         if not isinstance(name, str):
             raise InputError(f"a {self.kind} is a name, or a mapping with 'name', not {quoted(entry)}.")
         classes = self.built_in()
@@ -82,8 +85,9 @@ class Registry(Generic[Component]):
             installed = self.installed()
             name = match_name(name, [*classes, *installed], self.kind)
             if name not in classes:
-                return Named(name, label or name, self._adapt(UserCode.find(installed[name], folder), options))
-        component = build(classes[name], options)
+                code = UserCode.find(installed[name], folder)
+                return Named(name, label or name, self._adapt(code, options))
+        component: Component = build(classes[name], options)
         if hasattr(component, "with_files"):
             component = component.with_files(folder)
         return Named(name, label or _label(name, options), component)
@@ -100,7 +104,7 @@ def _import_all(package: str) -> None:
         importlib.import_module(f"{package}.{module.name}")
 
 
-def _label(name: str, options: Mapping[str, Any]) -> str:
+def _label(name: str, options: Mapping[str, object]) -> str:
     """Show short options, so that two unlabelled variants of a method stay apart in the tables."""
     shown = [f"{key}={value}" for key, value in options.items() if not isinstance(value, list | tuple | Mapping)]
     return f"{name}({', '.join(shown)})" if shown else name

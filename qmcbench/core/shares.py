@@ -7,5 +7,5 @@ def share_of(total: int, parts: int, part: int) -> int:
 
 
 def power_of_two_below(number: int) -> int:
-    """Return the largest power of two that is at most `number`, which is at least 1."""
+    """Return the largest power of two that is at most `number`. There is none for 0, which raises ValueError."""
     return 1 << (number.bit_length() - 1)

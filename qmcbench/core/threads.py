@@ -11,12 +11,18 @@ from qmcbench.core.errors import InputError
 Result = TypeVar("Result")
 
 _MOST_THREADS = 1024
+"""More is taken for a typing error, before it exhausts the system's threads."""
+
+_CALLS_A_THREAD = 4
+"""More calls in hand keep the threads busy behind a slow one, and hold more results in memory."""
 
 
 def thread_count(jobs: int | None) -> int:
     """Return `jobs`, or the number of cores that this process may use."""
     if jobs is None:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        if hasattr(os, "sched_getaffinity"):
+            return len(os.sched_getaffinity(0))
+        return os.cpu_count() or 1
     if not 1 <= jobs <= _MOST_THREADS:
         raise InputError(f"jobs must be from 1 to {_MOST_THREADS}, not {jobs}.")
     return jobs
@@ -35,7 +41,7 @@ def in_order(calls: Iterable[Callable[[], Result]], jobs: int) -> Iterator[Resul
         pending: deque[AsyncResult[Result]] = deque()
         for call in calls:
             pending.append(pool.apply_async(call))
-            if len(pending) > 4 * jobs:
+            if len(pending) > _CALLS_A_THREAD * jobs:
                 yield pending.popleft().get()
         while pending:
             yield pending.popleft().get()

@@ -55,7 +55,8 @@ class UserCode:
         try:
             yield
         except (Exception, SystemExit) as error:
-            line, frame = "", error.__traceback__
+            line = ""
+            frame = error.__traceback__
             while frame:
                 if frame.tb_frame.f_code.co_filename == self.module:
                     line = f" at line {frame.tb_lineno}"
