@@ -12,6 +12,7 @@ from qmcbench.core import limits
 from qmcbench.core.errors import InputError, match_name, quoted
 from qmcbench.model.readers import through_pgmpy
 from qmcbench.model.readers.draft import Draft
+from qmcbench.model.readers.through_pgmpy import TextTable
 from qmcbench.model.readers.tokens import BLOCK_COMMENT, STRING, Tokens, unquote
 
 _COMMENT = rf"//[^\n]*|{BLOCK_COMMENT}"
@@ -39,8 +40,10 @@ class _Probability:
 
 
 def read(text: str) -> Draft:
-    draft, tokens = Draft(), Tokens(text, _COMMENT, _TOKEN)
-    blocks, tables = [], []
+    draft = Draft()
+    tokens = Tokens(text, _COMMENT, _TOKEN)
+    blocks = []
+    tables = []
     with tokens.placing_errors():
         while tokens.next:
             keyword = match_name(tokens.take(), ("network", "variable", "probability", ";"), "keyword")
@@ -53,16 +56,17 @@ def read(text: str) -> Draft:
         for block in blocks:
             tokens.position = block.position
             scope = _scope(draft, block)
-            tables.append((scope, _whole_table(tokens, draft, scope, block)))
+            tables.append(TextTable(scope, _whole_table(tokens, draft, scope, block)))
     return through_pgmpy.read_bif(draft, tables)
 
 
 def _scope(draft: Draft, block: _Probability) -> tuple[int, ...]:
     """Words with no bar or comma between them are one name, if a node has that name."""
     child, parents = block.child, block.parents
-    if child not in draft.index and " ".join([child, *parents]) in draft.index:
-        child, parents = " ".join([child, *parents]), []
-    elif child not in draft.index and " " in child:  # "child first, second"
+    whole_head = " ".join([child, *parents])
+    if child not in draft.index and whole_head in draft.index:
+        return draft.family(whole_head, [])
+    if child not in draft.index and " " in child:  # "child first, second"
         child, first = child.split(" ", 1)
         parents = [first, *parents]
     elif " ".join(parents) in draft.index and not all(parent in draft.index for parent in parents):
@@ -102,7 +106,8 @@ def _skip_network(tokens: Tokens) -> None:
 
 
 def _read_variable(tokens: Tokens, draft: Draft) -> None:
-    name, states = _name(tokens.take_until("{")), None
+    name = _name(tokens.take_until("{"))
+    states = None
     tokens.take()
     while not tokens.take_if("}"):
         if _skip_property(tokens) or tokens.take_if(";"):
@@ -112,19 +117,21 @@ def _read_variable(tokens: Tokens, draft: Draft) -> None:
         declared = _STATE_COUNT.fullmatch(kind)
         if not declared or states is not None:
             raise InputError(f"the node {quoted(name)} is {quoted(kind)}. It needs one type: discrete [n] {{...}}.")
-        limits.require_at_most(int(declared[1]), limits.STATES, "states")
+        count = int(declared[1])
+        limits.require_at_most(count, limits.STATES, "states")
         tokens.expect("{")
         words = tokens.take_until("}", ";")
-        states = [_name(words)] if int(declared[1]) == 1 else _names(words)
+        states = [_name(words)] if count == 1 else _names(words)
         tokens.expect("}")
-        if len(states) != int(declared[1]):
+        if len(states) != count:
             raise InputError(f"the node {quoted(name)} declares {declared[1]} states, and lists {len(states)}.")
     draft.declare(name, states or [])
 
 
 def _read_probability(tokens: Tokens) -> _Probability:
     tokens.expect("(")
-    position, head = tokens.position, tokens.take_until("|", ")")
+    position = tokens.position
+    head = tokens.take_until("|", ")")
     if tokens.take_if("|"):
         block = _Probability(position, _name(head), [])
         block.parents = _names(tokens.take_until(")"))
@@ -146,7 +153,8 @@ def _read_probability(tokens: Tokens) -> _Probability:
 
 
 def _read_entry(tokens: Tokens) -> _Entry:
-    position, given = tokens.next_position, "table"
+    position = tokens.next_position
+    given = "table"
     states = None
     if tokens.take_if("("):
         states = tokens.take_until(")", ";", "}")
@@ -184,7 +192,8 @@ def _whole_table(tokens: Tokens, draft: Draft, scope: tuple[int, ...], block: _P
 
 
 def _entry_name(draft: Draft, scope: tuple[int, ...], key: int | str) -> str:
-    return f"in {draft.title(scope)}, " + (f"the {key} entry" if isinstance(key, str) else draft.row_name(scope, key))
+    entry = f"the {key} entry" if isinstance(key, str) else draft.row_name(scope, key)
+    return f"in {draft.title(scope)}, {entry}"
 
 
 def _row_number(draft: Draft, scope: tuple[int, ...], lookups: list[dict[str, int]], words: list[str]) -> int:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from qmcbench.core.errors import InputError, located, match_name, quoted
 
 # Stricter than float(), which also reads "1_0", "nan" and digits of other scripts.
 _NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+
+_LONGEST_ROW_NAME = 200
+"""A row is named by all its parents, so a message gives it more room than one name."""
 
 
 @dataclass
@@ -47,8 +51,7 @@ class Draft:
             limits.require_at_most(len(states), limits.STATES, "states")
             limits.require_at_most(self._all_states, limits.NETWORK_STATES, "states in the network")
             if len(set(states)) < len(states):
-                ranked = sorted(states)
-                twice = next(state for state, following in zip(ranked, ranked[1:]) if state == following)  # noqa: RUF007
+                twice = next(state for state, following in pairwise(sorted(states)) if state == following)
                 raise InputError(f"has the state {quoted(twice)} twice.")
         limits.require_at_most(len(self.nodes) + 1, limits.NODES, "nodes")
         self.index[name] = len(self.nodes)
@@ -61,7 +64,8 @@ class Draft:
         node = self.index[match_name(child, self.index, "node")]
         with located(f"node {quoted(child)}"):
             limits.require_at_most(len(parents), limits.PARENTS, "parents")
-            return self.reserve((*(self.index[match_name(name, self.index, "parent")] for name in parents), node))
+            parent_nodes = [self.index[match_name(name, self.index, "parent")] for name in parents]
+            return self.reserve((*parent_nodes, node))
 
     def reserve(self, scope: tuple[int, ...]) -> tuple[int, ...]:
         """Check a table's scope and size, before anything of that size is made."""
@@ -79,14 +83,16 @@ class Draft:
 
     def title(self, scope: Sequence[int]) -> str:
         names = [quoted(self.nodes[node]) for node in scope]
-        return f"the table of {names[-1]}" if self.directed else f"the factor over {', '.join(names) or 'no node'}"
+        if self.directed:
+            return f"the table of {names[-1]}"
+        return f"the factor over {', '.join(names) or 'no node'}"
 
     def row_name(self, scope: Sequence[int], row: int) -> str:
         if len(scope) == 1:
             return "its row"
         states = np.unravel_index(row, self.shape(scope[:-1]))
         given = (f"{self.nodes[node]}={self.states[node][state]}" for node, state in zip(scope, states))
-        return f"the row for {quoted(', '.join(given), 200)}"
+        return f"the row for {quoted(', '.join(given), _LONGEST_ROW_NAME)}"
 
     def check_size(self, scope: Sequence[int], found: int) -> None:
         expected = math.prod(self.shape(scope))

@@ -7,7 +7,8 @@ from qmcbench.model.readers.tokens import BLOCK_COMMENT, Tokens
 
 
 def read(text: str) -> Draft:
-    tokens, numbered = Tokens(text, BLOCK_COMMENT, r"(?:[^\s/]|/(?!\*))++"), Draft()
+    tokens = Tokens(text, BLOCK_COMMENT, r"(?:[^\s/]|/(?!\*))++")
+    numbered = Draft()
     with tokens.placing_errors():
         uai.declare_numbered_nodes(tokens, numbered)
         scopes = []

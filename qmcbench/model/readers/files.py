@@ -27,11 +27,17 @@ _READERS = {
     ".ergo": ergo.read,
 }
 
+_XML_HEAD = 4096
+"""How far in the root tag is looked for: past a declaration and a comment, and not through a large file."""
+
 
 def split_name(path: Path) -> tuple[str, str | None]:
     """Return a file's name without its extensions, and the extension that tells its format, if any."""
     plain = Path(path.stem) if path.suffix.lower() == ".gz" else path
-    return (plain.stem, plain.suffix.lower()) if plain.suffix.lower() in _READERS else (plain.name, None)
+    extension = plain.suffix.lower()
+    if extension in _READERS:
+        return plain.stem, extension
+    return plain.name, None
 
 
 def read_network(path: Path) -> Network:
@@ -54,7 +60,8 @@ def read_network(path: Path) -> Network:
 def _parse(text: str, extension: str) -> Draft:
     # Weka saves XMLBIF as .bif, and any XML format may be saved as .xml.
     if text.lstrip().startswith("<"):
-        return xdsl.read(text) if extension == ".xdsl" or "<smile" in text[:4096] else xmlbif.read(text)
+        is_xdsl = extension == ".xdsl" or "<smile" in text[:_XML_HEAD]
+        return xdsl.read(text) if is_xdsl else xmlbif.read(text)
     return _READERS[extension](text)
 
 
@@ -67,7 +74,8 @@ def _pack(network: Network, notes: list[str]) -> Arrays:
 
 def _unpack(stored: Arrays, name: str) -> tuple[Network, list[str]]:
     nodes, states, scopes, directed, notes = json.loads(stored["header"].tobytes())
-    factors, start = [], 0
+    factors = []
+    start = 0
     for scope in scopes:
         shape = [len(states[node]) for node in scope]
         table = stored["values"][start : start + math.prod(shape)].reshape(shape)

@@ -16,10 +16,12 @@ def read(text: str) -> Draft:
         while tokens.next:
             tokens.take_if("discrete")
             if tokens.next.lower() in _UNSUPPORTED:
-                kind, name = tokens.take(), " ".join(tokens.take_until("{", ":"))
+                kind = tokens.take()
+                name = " ".join(tokens.take_until("{", ":"))
                 raise InputError(f"{quoted(f'{kind} {name}')} is not supported: only discrete chance nodes are.")
             keyword = match_name(tokens.take(), ("net", "node", "potential"), "keyword")
-            position, head = tokens.position, tokens.take_until("{")
+            position = tokens.position
+            head = tokens.take_until("{")
             attributes = _attributes(tokens)
             if keyword == "node":
                 states = [unquote(state) for state in attributes.get("states", attributes.get("state_values", []))]
@@ -28,7 +30,8 @@ def read(text: str) -> Draft:
                 draft.declare(unquote(" ".join(head)), labels)
             elif keyword == "potential":
                 potentials.append((position, head, attributes))
-        for tokens.position, head, attributes in potentials:
+        for position, head, attributes in potentials:
+            tokens.position = position
             _add_potential(draft, head, attributes)
     return draft
 

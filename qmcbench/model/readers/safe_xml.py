@@ -12,12 +12,14 @@ _LINE = " line"  # no real attribute has a space in its name
 
 def parse(text: str) -> Element:
     """Return the root, with tags in lower case and without namespace prefixes."""
-    builder, parser = TreeBuilder(), expat.ParserCreate("utf-8")
+    builder = TreeBuilder()
+    parser = expat.ParserCreate("utf-8")
     depth = elements = 0
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         nonlocal depth, elements
-        depth, elements = depth + 1, elements + 1
+        depth += 1
+        elements += 1
         limits.require_at_most(depth, limits.NESTING, "levels of nesting")
         limits.require_at_most(elements, limits.XML_ELEMENTS, "XML elements")
         builder.start(_plain(tag), {**attributes, _LINE: str(parser.CurrentLineNumber)})
@@ -31,7 +33,8 @@ def parse(text: str) -> Element:
         raise InputError(f"the XML entity {quoted(name)} is not allowed. Write its text in its place.")
 
     parser.buffer_text = True
-    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.StartElementHandler = start
+    parser.EndElementHandler = end
     parser.CharacterDataHandler = builder.data
     parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
     # The text is already decoded, and expat allows no blank line before a declaration.

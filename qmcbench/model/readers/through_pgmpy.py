@@ -7,23 +7,28 @@ splits others. Importing it takes seconds, so it happens here, after the quick c
 import warnings
 from collections.abc import Iterable
 from functools import cache
-from typing import Any
+from types import ModuleType
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qmcbench.core.errors import InputError
 from qmcbench.model.readers.draft import Draft, DraftTable
 
-Tables = list[tuple[tuple[int, ...], list[str]]]
-"""Each table's scope, and its numbers as text in the order of the format."""
-
 _BIF_NUMBERS_THROUGH_PGMPY = 2**18
+"""pgmpy's BIF grammar takes 40 µs a number, so the largest networks pass it by."""
 
 
-def read_bif(draft: Draft, tables: Tables) -> Draft:
-    # pgmpy's BIF grammar takes 40 µs a number, so the largest networks pass it by.
-    if not tables or sum(len(words) for _, words in tables) > _BIF_NUMBERS_THROUGH_PGMPY:
-        return _collect(draft, tables, [np.array(words, float) for _, words in tables])
+class TextTable(NamedTuple):
+    scope: tuple[int, ...]
+    words: list[str]
+    """Its numbers, in the order of the format."""
+
+
+def read_bif(draft: Draft, tables: list[TextTable]) -> Draft:
+    if not tables or sum(len(table.words) for table in tables) > _BIF_NUMBERS_THROUGH_PGMPY:
+        return _collect(draft, tables, [np.array(table.words, float) for table in tables])
     # No spare characters: the grammar tries to match at each one.
     lines = ["network n{", "}"]
     for node, states in enumerate(draft.states):
@@ -33,29 +38,17 @@ def read_bif(draft: Draft, tables: Tables) -> Draft:
         given = "|" + ",".join(f"v{parent}" for parent in parents) if parents else ""
         lines.append(f"probability(v{child}{given}){{table {' '.join(words)};}}")
     values = _bif_reader()(string="\n".join(lines) + "\n").variable_cpds
-    return _collect(draft, tables, (values[f"v{scope[-1]}"] for scope, _ in tables))
+    return _collect(draft, tables, (values[f"v{table.scope[-1]}"] for table in tables))
 
 
-def read_xdsl(draft: Draft, tables: Tables) -> Draft:
+def read_xdsl(draft: Draft, tables: list[TextTable]) -> Draft:
     nodes = []
     for (*parents, child), words in tables:
         states = "".join(f'<state id="s{state}"/>' for state in range(len(draft.states[child])))
         given = f"<parents>{' '.join(f'v{parent}' for parent in parents)}</parents>" if parents else ""
         nodes.append(f'<cpt id="v{child}">{states}{given}<probabilities>{" ".join(words)}</probabilities></cpt>')
     values = _readwrite().XDSLReader(string=f'<smile id="n"><nodes>{"".join(nodes)}</nodes></smile>').variable_CPD
-    return _collect(draft, tables, (values[f"v{scope[-1]}"] for scope, _ in tables))
-
-
-def read_xmlbif(draft: Draft, tables: Tables) -> Draft:
-    parts = ["<BIF><NETWORK><NAME>n</NAME>"]
-    for node, states in enumerate(draft.states):
-        outcomes = "".join(f"<OUTCOME>s{state}</OUTCOME>" for state in range(len(states)))
-        parts.append(f"<VARIABLE><NAME>v{node}</NAME>{outcomes}</VARIABLE>")
-    for (*parents, child), words in tables:
-        given = "".join(f"<GIVEN>v{parent}</GIVEN>" for parent in parents)
-        parts.append(f"<DEFINITION><FOR>v{child}</FOR>{given}<TABLE>{' '.join(words)}</TABLE></DEFINITION>")
-    values = _readwrite().XMLBIFReader(string="".join(parts) + "</NETWORK></BIF>").variable_CPD
-    return _collect(draft, tables, (values[f"v{scope[-1]}"] for scope, _ in tables))
+    return _collect(draft, tables, (values[f"v{table.scope[-1]}"] for table in tables))
 
 
 def read_model(model: Any) -> Draft:
@@ -67,9 +60,11 @@ def read_model(model: Any) -> Draft:
     if not all(hasattr(factor, "state_names") and hasattr(factor, "values") for factor in factors):
         raise InputError("the pgmpy model has nodes that are not discrete tables.")
     draft = Draft(directed=directed)
-    states = {
-        node: factor.state_names[node] for factor in factors for node in factor.variables[: 1 if directed else None]
-    }
+    states = {}
+    for factor in factors:
+        # A conditional table lists its own node first, and defines the states of that node only.
+        defined = factor.variables[:1] if directed else factor.variables
+        states.update({node: factor.state_names[node] for node in defined})
     for node in model.nodes:
         if node not in states:
             raise InputError(f"the node {node!r} of the pgmpy model has no table.")
@@ -83,26 +78,28 @@ def read_model(model: Any) -> Draft:
         # Two tables may list the states of one node in different orders.
         places = [[factor.state_names[node].index(state) for state in states[node]] for node in factor.variables]
         values = np.moveaxis(np.asarray(factor.values)[np.ix_(*places)], 0, -1)
-        draft.tables.append(DraftTable(draft.family(str(first), [str(node) for node in rest]), values.ravel()))
+        scope = draft.family(str(first), [str(node) for node in rest])
+        draft.tables.append(DraftTable(scope, values.ravel()))
     return draft
 
 
-def _readwrite() -> Any:
+def _readwrite() -> ModuleType:
     with warnings.catch_warnings(action="ignore"):
         from pgmpy import readwrite
     return readwrite
 
 
 @cache
-def _bif_reader() -> Any:
+def _bif_reader() -> type:
     """Return pgmpy's reader, made to keep its grammars: building them takes a second for each file."""
     reader = _readwrite().BIFReader
-    variables, probabilities = reader.get_variable_grammar(None), reader.get_probability_grammar(None)
+    variables = reader.get_variable_grammar(None)
+    probabilities = reader.get_probability_grammar(None)
     kept = {"get_variable_grammar": lambda self: variables, "get_probability_grammar": lambda self: probabilities}
     return type("BIFReader", (reader,), kept)
 
 
-def _collect(draft: Draft, tables: Tables, values: Iterable[Any]) -> Draft:
+def _collect(draft: Draft, tables: list[TextTable], values: Iterable[ArrayLike]) -> Draft:
     """pgmpy's tables have a line for each state of the node itself."""
     for (scope, _), by_state in zip(tables, values):
         size = len(draft.states[scope[-1]])

@@ -6,8 +6,18 @@ from contextlib import contextmanager
 
 from qmcbench.core import limits
 from qmcbench.core.errors import InputError, quoted
+from qmcbench.core.shares import power_of_two_below
 
 _LONGEST_LIST = 8 * limits.STATES
+"""The longest list is a node's states, each of which may be several words and a comma."""
+
+# Numbers are matched in runs. A longer run takes fewer matches, and holds more before a limit is checked.
+_RUN_CHARACTERS = 2**16
+_RUN_NUMBERS = 2**12
+
+_LONGEST_COUNT = 18
+"""More digits than any limit has. A longer token never reaches int(), which fails on thousands of them."""
+
 # A comment that is never closed runs to the end of the file, so that no pattern has to search twice.
 BLOCK_COMMENT = r"/\*(?s:.*?)(?:\*/|\Z)"
 STRING = r'"(?:[^"\\]|\\(?s:.))*+(?:"|\\?\Z)'
@@ -28,10 +38,13 @@ class Tokens:
             raise InputError(f"too many words and marks, apart from numbers: the limit is {limits.TOKENS:,}.")
         match = self._pattern.match(self._text, position)
         assert match is not None
-        self.next, self.next_position, self._end = match[1], match.start(1), match.end()
+        self.next = match[1]
+        self.next_position = match.start(1)
+        self._end = match.end()
 
     def take(self) -> str:
-        token, self.position = self.next, self.next_position
+        token = self.next
+        self.position = self.next_position
         if not token:
             raise InputError("the file ends too soon. Is it cut short?")
         self.seek(self._end)
@@ -54,8 +67,9 @@ class Tokens:
 
     def take_values(self, separators: str, *ends: str) -> list[str]:
         """Like `take_until`, without the `separators`, and quick on long runs of numbers."""
-        run = re.compile(rf"(?:[0-9eE+\-.\s{separators}]{{0,65536}}[\s{separators}])?")
-        spaces, taken = str.maketrans(separators, " " * len(separators)), list[str]()
+        run = re.compile(rf"(?:[0-9eE+\-.\s{separators}]{{0,{_RUN_CHARACTERS}}}[\s{separators}])?")
+        spaces = str.maketrans(separators, " " * len(separators))
+        taken: list[str] = []
         while self.next not in ends:
             numbers = self.skip_past(run)
             taken += numbers.translate(spaces).split() if numbers else [self.take()]
@@ -66,8 +80,10 @@ class Tokens:
         """Take `count` tokens, quickly where they are numbers."""
         taken: list[str] = []
         while len(taken) < count:
-            most = min(4096, 1 << (count - len(taken)).bit_length() - 1)  # few patterns, so they stay compiled
-            taken += self.skip_past(re.compile(rf"(?:[0-9eE+\-.]++\s++){{0,{most}}}")).split() or [self.take()]
+            # Powers of two make few patterns, so they stay compiled.
+            most = min(_RUN_NUMBERS, power_of_two_below(count - len(taken)))
+            run = re.compile(rf"(?:[0-9eE+\-.]++\s++){{0,{most}}}")
+            taken += self.skip_past(run).split() or [self.take()]
         return taken
 
     def skip_past(self, pattern: re.Pattern[str]) -> str:
@@ -81,7 +97,7 @@ class Tokens:
         token = self.take()
         if not (token.isascii() and token.isdigit()):
             raise InputError(f"expected {what}, a whole number, and found {quoted(token)}.")
-        if len(token) > 18 or not least <= int(token) <= limit:
+        if len(token) > _LONGEST_COUNT or not least <= int(token) <= limit:
             raise InputError(f"{what} is {quoted(token)}, and the limits are {least} and {limit:,}.")
         return int(token)
 

@@ -10,6 +10,9 @@ from qmcbench.core.errors import InputError, match_name
 from qmcbench.model.readers.draft import Draft
 from qmcbench.model.readers.tokens import Tokens
 
+_MOST_TABLES = 10 * limits.NODES
+"""A Markov network may have several factors for each node."""
+
 
 def _tokens(text: str) -> Tokens:
     return Tokens(text, r"#[^\n]*", r"[^\s#]+")
@@ -21,9 +24,10 @@ def read(text: str) -> Draft:
         draft = Draft(directed=match_name(tokens.take(), ("BAYES", "MARKOV"), "kind of network") == "BAYES")
         declare_numbered_nodes(tokens, draft)
         scopes = []
-        for _ in range(tokens.count("the number of tables", 10 * limits.NODES)):
+        for _ in range(tokens.count("the number of tables", _MOST_TABLES)):
             width = tokens.count("the size of a scope", limits.PARENTS + 1, least=int(draft.directed))
-            scopes.append(draft.reserve(tuple(tokens.count("a node", len(draft.nodes) - 1) for _ in range(width))))
+            scope = tuple(tokens.count("a node", len(draft.nodes) - 1) for _ in range(width))
+            scopes.append(draft.reserve(scope))
         if draft.directed and _is_from_agrum(text, scopes):
             scopes = [(*reversed(parents), child) for *parents, child in scopes]
             draft.notes.append(
@@ -56,7 +60,8 @@ def read_counted_tables(tokens: Tokens, draft: Draft, scopes: list[tuple[int, ..
 
 def read_evidence(text: str) -> list[tuple[int, int]]:
     """Read a count and that many pairs of node and state. Some files start with a count of cases."""
-    tokens, numbers = _tokens(text), []
+    tokens = _tokens(text)
+    numbers = []
     with tokens.placing_errors():
         while tokens.next:
             numbers.append(tokens.count("a node or a state", limits.NODES))

@@ -7,8 +7,16 @@ from qmcbench.model.network import Factor, Network
 from qmcbench.model.readers.draft import Draft, DraftTable
 
 _SILENT_MISS = 1e-4
-_ROUNDING_MISS = 0.02
+"""A miss in the fifth decimal comes from printing, and a warning about it would only be noise."""
+
+ROUNDING_MISS = 0.02
 """A row of 0.33, 0.33, 0.33 is rounding. A miss of more than twice that is taken for a mistake."""
+
+_SUM_ERROR = 1e-12
+"""Room for floating point, so that a row which misses by exactly `ROUNDING_MISS` passes."""
+
+_LARGEST_ENTRY = 1e300
+"""A row of `limits.STATES` such entries still has a finite sum."""
 
 
 def validate(draft: Draft, name: str) -> tuple[Network, list[str]]:
@@ -50,7 +58,7 @@ def _checked_factor(draft: Draft, table: DraftTable) -> Factor:
     draft.check_size(table.scope, table.values.size)
     # Adding zero copies the values, and turns -0.0 into 0.0.
     values = table.values.astype(float).ravel() + 0.0
-    wrong = ~((values >= 0) & (values < 1e300))
+    wrong = ~((values >= 0) & (values < _LARGEST_ENTRY))
     if wrong.any():
         raise InputError(f"{draft.title(table.scope)} holds {values[wrong][0]}, which is no probability.")
     if not values.any() and not draft.directed:
@@ -62,7 +70,7 @@ def _normalise(draft: Draft, factor: Factor) -> float:
     rows = factor.table.reshape(-1, factor.table.shape[-1])
     sums = rows.sum(axis=1)
     misses = np.abs(sums - 1)
-    wrong = sums == 0 if draft.rows_are_weights else misses > _ROUNDING_MISS + 1e-12
+    wrong = sums == 0 if draft.rows_are_weights else misses > ROUNDING_MISS + _SUM_ERROR
     if wrong.any():
         row = int(wrong.argmax())
         raise InputError(

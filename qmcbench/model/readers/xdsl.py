@@ -7,12 +7,16 @@ import numpy as np
 from qmcbench.core.errors import InputError, located, match_name, quoted
 from qmcbench.model.readers import safe_xml, through_pgmpy
 from qmcbench.model.readers.draft import Draft
+from qmcbench.model.readers.through_pgmpy import TextTable
+from qmcbench.model.readers.validate import ROUNDING_MISS
 
 _INFLUENCE_DIAGRAM = ("decision", "utility", "mau")
 
 
 def read(text: str) -> Draft:
-    root, draft, tables = safe_xml.parse(text), Draft(), []
+    root = safe_xml.parse(text)
+    draft = Draft()
+    tables = []
     if root.find("dynamic") is not None:
         raise InputError("this is a dynamic network. Unroll it in GeNIe, and save the result.")
     nodes = list(safe_xml.only_child(root, "nodes"))
@@ -36,8 +40,8 @@ def read(text: str) -> Draft:
             scope = draft.family(node.get("id", ""), parents[::-1] if from_agrum else parents)
             words = _TABLES[node.tag](node, draft, scope)
             draft.check_size(scope, len(words))
-            tables.append((scope, words))
-    if from_agrum and any(len(scope) > 2 for scope, _ in tables):
+            tables.append(TextTable(scope, words))
+    if from_agrum and any(len(table.scope) > 2 for table in tables):
         draft.notes.append(
             "was written by aGrUM, so its rows were read in aGrUM's order, which is not GeNIe's. "
             "Saving it as BIF leaves no doubt."
@@ -56,7 +60,8 @@ def _general(node: Element, draft: Draft, scope: tuple[int, ...]) -> list[str]:
 
 
 def _deterministic(node: Element, draft: Draft, scope: tuple[int, ...]) -> list[str]:
-    states, results = draft.states[scope[-1]], _words(node, "resultingstates")
+    states = draft.states[scope[-1]]
+    results = _words(node, "resultingstates")
     draft.check_size(scope, len(results) * len(states))
     chosen = [match_name(result, states, f"state of {draft.nodes[scope[-1]]!r},") for result in results]
     return ["1" if state == result else "0" for result in chosen for state in states]
@@ -70,7 +75,8 @@ def _noisy_max(node: Element, draft: Draft, scope: tuple[int, ...]) -> list[str]
     Each cause acts alone, and the node takes the earliest state that any of them produces.
     """
     *parent_sizes, size = draft.shape(scope)
-    words, strengths = _words(node, "parameters"), _words(node, "strengths") if parent_sizes else []
+    words = _words(node, "parameters")
+    strengths = _words(node, "strengths") if parent_sizes else []
     draft.check_numbers(scope, words)
     gate = f"the noisy-MAX node {quoted(draft.nodes[scope[-1]])}"
     if len(words) != (sum(parent_sizes) + 1) * size or len(strengths) != sum(parent_sizes):
@@ -79,15 +85,18 @@ def _noisy_max(node: Element, draft: Draft, scope: tuple[int, ...]) -> list[str]
             f"and has {len(strengths)} and {len(words)}."
         )
     causes = np.array(words, float).reshape(-1, size)
-    if not ((causes >= 0).all() and np.allclose(causes.sum(axis=1), 1, rtol=0, atol=0.02)):
+    if not ((causes >= 0).all() and np.allclose(causes.sum(axis=1), 1, rtol=0, atol=ROUNDING_MISS)):
         raise InputError(f"{gate} has parameters that are not distributions.")
+    # The chance of a state or a later one, which multiplies over causes that act alone.
     no_earlier = np.cumsum(causes[:, ::-1], axis=1)[:, ::-1]
-    joint, start = no_earlier[-1], 0
+    joint = no_earlier[-1]  # the leak
+    start = 0
     for parent_size in parent_sizes:
         ranking = strengths[start : start + parent_size]
         if sorted(ranking) != sorted(map(str, range(parent_size))):
             raise InputError(f"{gate} has the strengths {quoted(' '.join(ranking))}, which are no order of states.")
-        joint = joint[..., None, :] * no_earlier[start + np.argsort(np.array(ranking, int))]
+        place_of_state = np.argsort(np.array(ranking, int))
+        joint = joint[..., None, :] * no_earlier[start + place_of_state]
         start += parent_size
     return [repr(abs(value)) for value in np.diff(joint, append=0).ravel().tolist()]
 

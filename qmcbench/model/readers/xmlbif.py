@@ -1,25 +1,39 @@
-"""XMLBIF 0.3. pgmpy reads it once properties, which it fails on, are gone."""
+"""XMLBIF 0.3. Its tables are in the order of a `Draft`: the node's own state varies fastest."""
+
+from xml.etree.ElementTree import Element
 
 from qmcbench.core.errors import InputError, located, quoted
-from qmcbench.model.readers import safe_xml, through_pgmpy
 from qmcbench.model.readers.draft import Draft
+from qmcbench.model.readers.safe_xml import line_of, only_child, parse, text_of, words_of
+
+_CHANCE_KINDS = ("nature", "chance", "discrete")
+_STATE_TAGS = ("outcome", "value")
+_TABLE_TAGS = ("definition", "probability")
 
 
 def read(text: str) -> Draft:
-    network, draft, tables = safe_xml.only_child(safe_xml.parse(text), "network"), Draft(), []
+    network = only_child(parse(text), "network")
+    draft = Draft()
     for variable in network.findall("variable"):
-        with located(safe_xml.line_of(variable)):
-            name = safe_xml.text_of(safe_xml.only_child(variable, "name"))
-            kind = variable.get("TYPE", variable.get("type", "nature"))
-            if kind.lower() not in ("nature", "chance", "discrete"):
-                raise InputError(f"{quoted(name)} is a {quoted(kind)} node. Influence diagrams are not supported.")
-            draft.declare(name, [safe_xml.text_of(state) for state in variable if state.tag in ("outcome", "value")])
-    for definition in (element for element in network if element.tag in ("definition", "probability")):
-        with located(safe_xml.line_of(definition)):
-            parents = [safe_xml.text_of(given) for given in definition.findall("given")]
-            scope = draft.family(safe_xml.text_of(safe_xml.only_child(definition, "for")), parents)
-            words = safe_xml.words_of(safe_xml.only_child(definition, "table"))
-            draft.check_numbers(scope, words)
-            draft.check_size(scope, len(words))
-            tables.append((scope, words))
-    return through_pgmpy.read_xmlbif(draft, tables)
+        with located(line_of(variable)):
+            _declare(draft, variable)
+    for element in network:
+        if element.tag in _TABLE_TAGS:
+            with located(line_of(element)):
+                _add_table(draft, element)
+    return draft
+
+
+def _declare(draft: Draft, variable: Element) -> None:
+    name = text_of(only_child(variable, "name"))
+    kind = variable.get("TYPE", variable.get("type", "nature"))
+    if kind.lower() not in _CHANCE_KINDS:
+        raise InputError(f"{quoted(name)} is a {quoted(kind)} node. Influence diagrams are not supported.")
+    draft.declare(name, [text_of(state) for state in variable if state.tag in _STATE_TAGS])
+
+
+def _add_table(draft: Draft, definition: Element) -> None:
+    child = text_of(only_child(definition, "for"))
+    parents = [text_of(given) for given in definition.findall("given")]
+    scope = draft.family(child, parents)
+    draft.add_words(scope, words_of(only_child(definition, "table")))

@@ -1,6 +1,8 @@
 import dataclasses
 import gzip
 import re
+import subprocess
+import sys
 import warnings
 
 import numpy as np
@@ -55,6 +57,13 @@ def test_bif_names_with_spaces_and_punctuation(write):
     network = dataclasses.replace(random_network(1, 4, parents=3), nodes=("blood pressure", "a, b", "x // y", "{(|)};"))
     for seed in range(10):
         assert_same(load_network(write("net.bif", WRITERS["bif"](network, np.random.default_rng(seed)))), network)
+
+
+def test_reading_xmlbif_does_not_import_pgmpy(write, tmp_path, monkeypatch):
+    monkeypatch.setenv("QMCBENCH_CACHE", str(tmp_path / "cache"))  # a stored network would skip the reader
+    path = write("net.xmlbif", WRITERS["xmlbif"](random_network(0)))
+    code = "import sys, qmcbench; qmcbench.load_network(sys.argv[1]); print('pgmpy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code, path], text=True).strip() == "False"
 
 
 def test_markov_networks(write):
