@@ -4,13 +4,67 @@ A coordinate's digits are C a + s (mod b), where a holds the digits of the index
 Pascal's matrix, the identity for Halton. Scrambling puts random numbers on its diagonal and in s.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from qmcbench.core.jit import inner_loop, kernel
+from qmcbench.core.jit import inlined, inner_loop, kernel
 from qmcbench.sequences.base import Points, unit_of
+from qmcbench.sequences.modular import add_modulo
 from qmcbench.sequences.random import random_fraction
 
-_MOST_DIGITS = 54
+_EXACT_BITS = 53
+"""Whole numbers up to 2^53 are exact in a double, so each point is rounded once, by the last division."""
+
+_MOST_DIGITS = _EXACT_BITS + 1
+"""Base 2 has the most digits, and the index may carry into one more."""
+
+_SHORTEST_VECTOR_RUN = 16
+"""The vector loop has a cost of entry, which a run of only a few vectors does not repay."""
+
+
+class _Odometer(NamedTuple):
+    """The state of one coordinate. Entry 0 is the index's lowest digit, and the coordinate's highest."""
+
+    matrix: np.ndarray
+    """C, transposed: row c is what one step of the index's digit c adds to `digits`."""
+    index_digits: np.ndarray
+    digits: np.ndarray
+    places: np.ndarray
+    """What each of `digits` is worth in the coordinate's numerator."""
+
+
+@kernel
+def _fill(bases: np.ndarray, powers: np.ndarray, keys: np.ndarray, start: int, out: np.ndarray) -> None:
+    count = out.shape[1]
+    odometer = _Odometer(
+        np.zeros((_MOST_DIGITS, _MOST_DIGITS), np.int64),
+        np.zeros(_MOST_DIGITS, np.int64),
+        np.zeros(_MOST_DIGITS, np.int64),
+        np.zeros(_MOST_DIGITS, np.int64),
+    )
+    numerators = np.empty(count)
+    for axis in range(len(bases)):
+        base = bases[axis]
+        precision = 0  # the digits of a coordinate
+        used = 1  # the digits of the last index
+        denominator = 1
+        while denominator <= 2**_EXACT_BITS // base:
+            precision += 1
+            denominator *= base
+            used += denominator <= start + count
+
+        _set_matrix(odometer.matrix, used, base, powers[axis])
+        _set_index(odometer, start, base, precision, denominator)
+        if keys[axis]:
+            _scramble(odometer, keys[axis], base, precision, used)
+        _apply_matrix(odometer, base, used)
+        _count_up(odometer, base, precision, numerators)
+
+        target = out[axis]
+        divisor = denominator / unit_of(out)
+        for column in range(count):
+            target[column] = numerators[column] / divisor
 
 
 @inner_loop
@@ -20,95 +74,104 @@ def _set_matrix(matrix: np.ndarray, size: int, base: int, power: int) -> None:
     matrix[0, 0] = 1
     for column in range(1, size):
         for row in range(column + 1):
-            above = matrix[column - 1, row - 1] if row else 0
-            matrix[column, row] = (above + power * matrix[column - 1, row]) % base if power else above
+            entry = matrix[column - 1, row - 1] if row else 0
+            if power:
+                entry = (entry + power * matrix[column - 1, row]) % base
+            matrix[column, row] = entry
 
 
-@kernel
-def _fill(bases: np.ndarray, powers: np.ndarray, keys: np.ndarray, start: int, out: np.ndarray) -> None:
-    count, unit = out.shape[1], unit_of(out)
-    matrix = np.zeros((_MOST_DIGITS, _MOST_DIGITS), np.int64)
-    index_digits = np.zeros(_MOST_DIGITS, np.int64)
-    digits = np.zeros(_MOST_DIGITS, np.int64)
-    places = np.zeros(_MOST_DIGITS, np.int64)
-    # Whole numbers below 2^53 are exact in a double, so each point is rounded once, by the division.
-    numerators = np.empty(count)
-    for axis in range(len(bases)):
-        base, key = bases[axis], keys[axis]
-        precision, denominator, used = 0, 1, 1
-        while denominator <= 2**53 // base:
-            precision, denominator = precision + 1, denominator * base
-            used += denominator <= start + count
-        _set_matrix(matrix, used, base, powers[axis])
+@inlined
+def _set_index(odometer: _Odometer, index: int, base: int, precision: int, denominator: int) -> None:
+    """Write `index` in digits, and clear the coordinate."""
+    place = denominator
+    for position in range(precision):
+        place //= base
+        odometer.places[position] = place
+        index, odometer.index_digits[position] = divmod(index, base)
+        odometer.digits[position] = 0
 
-        place, rest = denominator, start
-        for position in range(precision):
-            place //= base
-            places[position] = place
-            rest, index_digits[position] = divmod(rest, base)
-            digits[position] = int(random_fraction(key, 2 * position) * base) if key else 0
-            if key and position < used:
-                matrix[position, position] = 1 + int(random_fraction(key, 2 * position + 1) * (base - 1))
-        for row in range(used):
-            for column in range(row, used):
-                digits[row] += matrix[column, row] * index_digits[column]
-            digits[row] %= base
-        tail = 0
-        for position in range(1, precision):
-            tail += digits[position] * places[position]
 
-        _count_up(matrix, base, index_digits, digits, places, tail, numerators)
-        target, divisor = out[axis], denominator / unit
-        for column in range(count):
-            target[column] = numerators[column] / divisor
+@inlined
+def _scramble(odometer: _Odometer, key: np.uint64, base: int, precision: int, used: int) -> None:
+    """Draw the shift s, and a diagonal of C that has no zero."""
+    for position in range(precision):
+        odometer.digits[position] = int(random_fraction(key, 2 * position) * base)
+        if position < used:
+            odometer.matrix[position, position] = 1 + int(random_fraction(key, 2 * position + 1) * (base - 1))
+
+
+@inlined
+def _apply_matrix(odometer: _Odometer, base: int, used: int) -> None:
+    """Add C a to the coordinate's digits."""
+    for row in range(used):
+        for column in range(row, used):
+            odometer.digits[row] += odometer.matrix[column, row] * odometer.index_digits[column]
+        odometer.digits[row] %= base
 
 
 @inner_loop
-def _count_up(
-    matrix: np.ndarray,
-    base: int,
-    index_digits: np.ndarray,
-    digits: np.ndarray,
-    places: np.ndarray,
-    tail: int,
-    numerators: np.ndarray,
-) -> None:
-    """Step the index like an odometer. Each wheel that turns adds its column of the matrix."""
-    done, step, first_place = 0, matrix[0, 0], places[0]
+def _count_up(odometer: _Odometer, base: int, precision: int, numerators: np.ndarray) -> None:
+    """Write the numerators of successive indices, a run for each turn of the index's lowest digit."""
+    tail = 0  # the numerator without its first digit, which is all that changes within a run
+    for position in range(1, precision):
+        tail += odometer.digits[position] * odometer.places[position]
+    step = odometer.matrix[0, 0]
+    first_place = odometer.places[0]
+    done = 0
     while True:
-        run = numerators[done : done + base - index_digits[0]]
-        digit = digits[0]
-        if step == 1 and len(run) >= 16:  # no digit then waits for the one before, so this vectorises
-            low, wrapped = float(tail + digit * first_place), float(tail + (digit - base) * first_place)
-            for offset in range(len(run)):
-                run[offset] = (low if np.int32(offset) < np.int32(base - digit) else wrapped) + np.int32(
-                    offset
-                ) * float(first_place)
-            digit = digit + len(run) if digit + len(run) < base else digit + len(run) - base
-        else:
-            for offset in range(len(run)):
-                run[offset] = tail + digit * first_place
-                digit = digit + step if digit + step < base else digit + step - base
+        run = numerators[done : done + base - odometer.index_digits[0]]
+        next_digit = _write_run(odometer.digits[0], step, base, first_place, tail, run)
         done += len(run)
         if done == len(numerators):
             return
-        digits[0], index_digits[0] = digit, 0
-        wheel = 0
-        while index_digits[wheel] == 0:
-            wheel += 1
-            index_digits[wheel] = index_digits[wheel] + 1 if index_digits[wheel] + 1 < base else 0
-            for row in range(wheel + 1):
-                turned = digits[row] + matrix[wheel, row]
-                turned = turned if turned < base else turned - base
-                tail += (turned - digits[row]) * places[row] if row else 0
-                digits[row] = turned
+        odometer.digits[0] = next_digit
+        tail = _carry(odometer, base, tail)
+
+
+@inlined
+def _write_run(digit: int, step: int, base: int, place: int, tail: int, run: np.ndarray) -> int:
+    """Write numerators whose first digit goes up by `step` from `digit`, and return the digit after them."""
+    if step == 1 and len(run) >= _SHORTEST_VECTOR_RUN:
+        # No digit then waits for the one before, so this vectorises.
+        before_wrap = float(tail + digit * place)
+        after_wrap = float(tail + (digit - base) * place)
+        for offset in range(len(run)):
+            origin = before_wrap if np.int32(offset) < np.int32(base - digit) else after_wrap
+            run[offset] = origin + np.int32(offset) * float(place)
+        return add_modulo(digit, len(run), base)
+    for offset in range(len(run)):
+        run[offset] = tail + digit * place
+        digit = add_modulo(digit, step, base)
+    return digit
+
+
+@inlined
+def _carry(odometer: _Odometer, base: int, tail: int) -> int:
+    """Carry from the index's lowest digit, and return the new tail. Each wheel that turns adds its column of C."""
+    index_digits = odometer.index_digits
+    digits = odometer.digits
+    index_digits[0] = 0
+    wheel = 0
+    while index_digits[wheel] == 0:
+        wheel += 1
+        index_digits[wheel] = add_modulo(index_digits[wheel], 1, base)
+        for row in range(wheel + 1):
+            turned = add_modulo(digits[row], odometer.matrix[wheel, row], base)
+            if row:
+                tail += (turned - digits[row]) * odometer.places[row]
+            digits[row] = turned
+    return tail
 
 
 class DigitPoints(Points):
+    """Coordinate j uses `bases[j]`, and Pascal's matrix to `powers[j]`. `keys` scramble it, if given."""
+
     def __init__(self, bases: np.ndarray, powers: np.ndarray, keys: np.ndarray | None, skip: int) -> None:
         self.dimension = len(bases)
-        self._axes = bases, powers, np.zeros(len(bases), np.uint64) if keys is None else keys
+        self._bases = bases
+        self._powers = powers
+        self._keys = np.zeros(len(bases), np.uint64) if keys is None else keys
         self._skip = skip
 
     def fill(self, start: int, out: np.ndarray) -> None:
-        _fill(*self._axes, start + self._skip, out)
+        _fill(self._bases, self._powers, self._keys, start + self._skip, out)

@@ -7,11 +7,22 @@ import numpy as np
 
 from qmcbench.core.errors import InputError
 from qmcbench.core.jit import kernel
-from qmcbench.sequences.directions import grid_deviation
+from qmcbench.sequences.grid_measure import grid_deviation
 
 _EXACT_CORNERS = 2**26
-_SEARCH_WORK = 2**29
+"""The exact sweep visits every corner, so this bounds its time and its arrays."""
+
 _L2_WORK = 2**36
+"""Warnock's formula takes N² · d steps. Past this, a refusal serves better than the wait."""
+
+# More starts tighten the search's lower bound, and cost time in proportion. They share a fixed amount of work.
+_SEARCH_WORK = 2**26
+"""Starts times coordinates."""
+_FEWEST_STARTS = 4
+_MOST_STARTS = 2000
+
+_SWEEPS = 3
+"""How often a climb moves each side. Further sweeps take time that could go to further starts."""
 
 
 class StarDiscrepancy(NamedTuple):
@@ -30,7 +41,7 @@ def star(points: np.ndarray) -> StarDiscrepancy:
     ranks = np.array([np.searchsorted(axis, column) for axis, column in zip(ticks, points.T)])
     if math.prod(map(len, ticks)) <= _EXACT_CORNERS:
         return StarDiscrepancy(_over_all_corners(ticks, ranks), exact=True)
-    starts = int(np.clip(_SEARCH_WORK // (points.size * 8), 4, 2000))
+    starts = int(np.clip(_SEARCH_WORK // points.size, _FEWEST_STARTS, _MOST_STARTS))
     return StarDiscrepancy(_over_searched_corners(np.ascontiguousarray(points.T), starts), exact=False)
 
 
@@ -39,11 +50,14 @@ def _over_all_corners(ticks: list[np.ndarray], ranks: np.ndarray) -> float:
     total = ranks.shape[1]
     if len(ticks) == 1:
         inside = np.cumsum(np.bincount(ranks[0], minlength=len(ticks[0]))) / total
-        return float(max((inside - ticks[0]).max(), (ticks[0] - np.append(0, inside[:-1])).max()))
+        excess = inside - ticks[0]
+        shortfall = ticks[0] - np.append(0, inside[:-1])
+        return float(max(excess.max(), shortfall.max()))
     volumes = math.prod(np.ix_(*ticks[1:]), start=np.ones(()))
     # Padded by one on each axis, so that the open box at a corner is the closed box one step back.
     counts = np.zeros([len(axis) + 1 for axis in ticks[1:]])
-    closed, opened = counts[(slice(1, None),) * counts.ndim], counts[(slice(-1),) * counts.ndim]
+    closed = counts[(slice(1, None),) * counts.ndim]
+    opened = counts[(slice(-1),) * counts.ndim]
     gap = 0.0
     for rank, tick in enumerate(ticks[0]):
         gap = max(gap, (tick * volumes - opened / total).max())
@@ -54,7 +68,8 @@ def _over_all_corners(ticks: list[np.ndarray], ranks: np.ndarray) -> float:
 
 
 def _over_searched_corners(columns: np.ndarray, starts: int) -> float:
-    generator, order = np.random.default_rng(0), np.argsort(columns)
+    generator = np.random.default_rng(0)
+    order = np.argsort(columns)
     # The power keeps the volume of a starting box from vanishing in many dimensions.
     corners = generator.random((starts, len(columns))) ** (1 / len(columns))
     return max(_climb(columns, order, corner.copy(), closed) for corner in corners for closed in (True, False))
@@ -69,25 +84,30 @@ def _climb(columns: np.ndarray, order: np.ndarray, corner: np.ndarray, closed: b
     def count_side(axis: int, change: int) -> None:
         for point in range(total):
             value = columns[axis, point]
-            sides_missed[point] += change * (value > corner[axis] if closed else value >= corner[axis])
+            is_outside = value > corner[axis] if closed else value >= corner[axis]
+            sides_missed[point] += change * is_outside
 
     for axis in range(dimension):
         count_side(axis, 1)
     gap = -1.0
-    for move in range(3 * dimension):
+    for move in range(_SWEEPS * dimension):
         axis = move % dimension
         count_side(axis, -1)
         corner[axis] = 1.0
-        volume, inside, gap = np.prod(corner), 0, -1.0
+        volume = np.prod(corner)
+        inside = 0
+        gap = -1.0
         for point in order[axis]:
             if sides_missed[point] == 0:
                 side = columns[axis, point]
                 here = (inside + 1) / total - volume * side if closed else volume * side - inside / total
                 inside += 1
                 if here > gap:
-                    gap, corner[axis] = here, side
+                    gap = here
+                    corner[axis] = side
         if not closed and volume - inside / total > gap:
-            gap, corner[axis] = volume - inside / total, 1.0
+            gap = volume - inside / total
+            corner[axis] = 1.0
         count_side(axis, 1)
     return gap
 

@@ -25,4 +25,5 @@ class Faure(Sequence):
         limits.require_at_most(self.skip + total, limits.SAMPLES, "points, with those skipped")
 
     def points(self, dimension: int, total: int, seed: int) -> Points:
-        return DigitPoints(np.full(dimension, prime_at_least(dimension)), np.arange(dimension), None, self.skip)
+        bases = np.full(dimension, prime_at_least(dimension))
+        return DigitPoints(bases, powers=np.arange(dimension), keys=None, skip=self.skip)

@@ -15,11 +15,13 @@ from qmcbench.sequences.rank_one import LatticePoints, RankOneLattice
 
 def fibonacci_numbers(steps: int) -> Iterator[int]:
     """Yield 1, 2, ...: the numbers that are each the sum of the `steps` before, from the second 1 on."""
-    numbers, window = [1], 1
+    numbers = [1]
+    window = 1  # the sum of the last `steps` numbers
     while True:
         numbers.append(window)
         yield window
-        window += window - (numbers[-steps - 1] if len(numbers) > steps else 0)
+        leaving = numbers[-steps - 1] if len(numbers) > steps else 0
+        window += window - leaving
 
 
 @SEQUENCES.register("fibonacci")
@@ -35,7 +37,7 @@ class Fibonacci(RankOneLattice):
 
     def check(self, dimension: int, total: int) -> None:
         super().check(dimension, total)
-        steps = self.steps or max(dimension, 2)
+        steps = self._steps(dimension)
         above = next(dropwhile(lambda number: number < total, fibonacci_numbers(steps)))
         if above != total:
             below = max(takewhile(lambda number: number < total, fibonacci_numbers(steps)))
@@ -45,5 +47,10 @@ class Fibonacci(RankOneLattice):
             )
 
     def points(self, dimension: int, total: int, seed: int) -> Points:
-        later = dropwhile(lambda number: number <= total, fibonacci_numbers(self.steps or max(dimension, 2)))
-        return LatticePoints(np.array([number % total for number in (1, *islice(later, dimension - 1))]), total)
+        later = dropwhile(lambda number: number <= total, fibonacci_numbers(self._steps(dimension)))
+        vector = [1, *islice(later, dimension - 1)]
+        return LatticePoints(np.array([number % total for number in vector]), total)
+
+    def _steps(self, dimension: int) -> int:
+        """With one step, every number would be 1."""
+        return self.steps or max(dimension, 2)

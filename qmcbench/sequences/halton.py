@@ -27,7 +27,7 @@ class Halton(Sequence):
 
     def points(self, dimension: int, total: int, seed: int) -> Points:
         keys = stream_keys(seed, dimension) if self.randomised else None
-        return DigitPoints(first_primes(dimension), np.zeros(dimension, np.int64), keys, self.skip)
+        return DigitPoints(first_primes(dimension), powers=np.zeros(dimension, np.int64), keys=keys, skip=self.skip)
 
 
 @SEQUENCES.register("scrambled-halton")

@@ -7,11 +7,12 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Interval
 
-from qmcbench.core.cache import cached_arrays
+from qmcbench.core.cache import Arrays, cached_arrays
 from qmcbench.core.errors import InputError
 from qmcbench.core.options import Count
-from qmcbench.sequences import rank_one
+from qmcbench.sequences import p2_search
 from qmcbench.sequences.base import SEQUENCES, Points
+from qmcbench.sequences.rank_one import LatticePoints
 
 
 def _vector(multiplier: int, dimension: int, total: int) -> np.ndarray:
@@ -20,13 +21,13 @@ def _vector(multiplier: int, dimension: int, total: int) -> np.ndarray:
 
 def _best_multiplier(dimension: int, total: int, count: int) -> int:
     def criterion(multiplier: int) -> float:
-        products = np.ones((total - 1) // 2)
-        for component, weight in zip(_vector(multiplier, dimension, total), rank_one.coordinate_weights(dimension)):
-            rank_one.multiply_in(products, component, weight, total)
+        products = p2_search.empty_products(total)
+        for component, weight in zip(_vector(multiplier, dimension, total), p2_search.coordinate_weights(dimension)):
+            p2_search.multiply_in(products, component, weight, total)
         return float(products.sum())
 
-    def search() -> dict[str, np.ndarray]:
-        multipliers = rank_one.candidates(total, count, np.random.default_rng(0)).tolist()
+    def search() -> Arrays:
+        multipliers = p2_search.candidates(total, count, np.random.default_rng(0))
         return {"multiplier": np.array(min(multipliers, key=criterion))}
 
     return int(cached_arrays("sequences", ("korobov", dimension, total, count), search)["multiplier"])
@@ -34,7 +35,7 @@ def _best_multiplier(dimension: int, total: int, count: int) -> int:
 
 @SEQUENCES.register("korobov")
 @dataclass(frozen=True)
-class Korobov(rank_one.SearchedLattice):
+class Korobov(p2_search.SearchedLattice):
     """Korobov's lattice, with the `multiplier` given or the best of `candidates` by the P2 criterion.
 
     It is not shifted, so its error on a function that is not periodic falls only as 1/N.
@@ -49,6 +50,6 @@ class Korobov(rank_one.SearchedLattice):
             raise InputError(f"the multiplier {self.multiplier} shares a factor with N = {total:,}. Choose another.")
 
     def points(self, dimension: int, total: int, seed: int) -> Points:
-        count = rank_one.candidate_count(dimension, total, self.candidates)
+        count = p2_search.candidate_count(dimension, total, self.candidates)
         multiplier = self.multiplier or _best_multiplier(dimension, total, count)
-        return rank_one.LatticePoints(_vector(multiplier, dimension, total), total)
+        return LatticePoints(_vector(multiplier, dimension, total), total)

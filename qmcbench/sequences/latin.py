@@ -4,6 +4,7 @@ Ranks come from keyed permutations, so the N × d matrix that the paper works to
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,19 +13,39 @@ from qmcbench.core.errors import InputError
 from qmcbench.core.jit import inner_loop, kernel
 from qmcbench.core.options import Count
 from qmcbench.sequences import permutations
-from qmcbench.sequences.base import SEQUENCES, Points, Sequence, unit_of
-from qmcbench.sequences.permutations import SHUFFLED_UP_TO, permute, rectangle_width, shuffle
-from qmcbench.sequences.random import random_bits, random_fraction, stream_keys
+from qmcbench.sequences.base import BELOW_ONE, SEQUENCES, Points, Sequence, unit_of
+from qmcbench.sequences.permutations import SHUFFLED_UP_TO, permute, rectangle_width, scratch_for, shuffle
+from qmcbench.sequences.random import paired_keys, random_bits, random_fraction
 
-# The paper takes a state when rank ≤ probability × n, so its point is just short of rank / n.
 _JUST_SHORT = 2.0**-30
-_BELOW_ONE = 1 - 2.0**-53
+"""The paper takes a state when rank ≤ probability × n, so its point is just short of rank / n: by two steps of
+fixed point, which rounding cannot undo."""
+
+_JITTER_STEP = 2.0**-31
+"""What the lowest of a jitter's 31 bits is worth, as a share of one interval."""
+
+_USUAL_BLOCKS = 5
+"""More cubes let a run stop at more sizes, and fewer stratify more finely."""
+
+
+class Cascade(NamedTuple):
+    """Every `span` points make `cubes` Latin hypercubes, whose sizes differ by at most 1."""
+
+    span: int
+    cubes: int
+
+    def start_of(self, cube: int) -> int:
+        return cube * self.span // self.cubes
+
+    def cube_of(self, point: int) -> int:
+        return ((point + 1) * self.cubes - 1) // self.span
 
 
 @inner_loop
 def _jitters(key: np.uint64, first: int, ramp: np.ndarray, out: np.ndarray) -> None:
     """Write 31 random bits for each index. A 32-bit hash (Wellons's lowbias32) fills twice the vector lanes."""
-    offset, salt = np.uint32(first + np.uint32(key)), np.uint32(key >> np.uint64(32))
+    offset = np.uint32(first + np.uint32(key))
+    salt = np.uint32(key >> np.uint64(32))
     for column in range(len(out)):
         bits = np.uint32(ramp[column] + offset)
         bits = np.uint32(np.uint32(bits ^ (bits >> np.uint32(16))) * np.uint32(0x7FEB352D))
@@ -33,50 +54,60 @@ def _jitters(key: np.uint64, first: int, ramp: np.ndarray, out: np.ndarray) -> N
 
 
 @kernel
-def _fill(keys: np.ndarray, edges: np.ndarray, jitter: bool, start: int, out: np.ndarray) -> None:
-    count, unit = out.shape[1], unit_of(out)
-    ranks, jitters = np.empty(max(count, SHUFFLED_UP_TO), np.int32), np.zeros(count, np.int32)
-    halves, ramp = np.empty((3, count), np.uint16), np.arange(count, dtype=np.uint32)
-    for column in range(count):
-        halves[2, column] = column
-    widths = [rectangle_width(edges[cube + 1] - edges[cube]) for cube in range(len(edges) - 1)]
-    for axis in range(len(keys)):
-        rank_key, jitter_key = keys[axis, 0], keys[axis, 1]
+def _fill(
+    rank_keys: np.ndarray, jitter_keys: np.ndarray, edges: np.ndarray, jitter: bool, start: int, out: np.ndarray
+) -> None:
+    """A coordinate is (rank + jitter) / size. Cube k holds the points from `edges[k]` up to `edges[k + 1]`."""
+    count = out.shape[1]
+    unit = unit_of(out)
+    cubes = len(edges) - 1
+    ranks = np.empty(max(count, SHUFFLED_UP_TO), np.int32)
+    jitters = np.zeros(count, np.int32)
+    ramp = np.arange(count, dtype=np.uint32)
+    scratch = scratch_for(count)
+    widths = [rectangle_width(edges[cube + 1] - edges[cube]) for cube in range(cubes)]
+    for axis in range(len(rank_keys)):
         if jitter:
-            _jitters(jitter_key, start, ramp, jitters)
-        for cube in range(len(edges) - 1):
-            edge, size = edges[cube], edges[cube + 1] - edges[cube]
-            first, last = max(start, edge), min(start + count, edge + size)
+            _jitters(jitter_keys[axis], start, ramp, jitters)
+        for cube in range(cubes):
+            edge = edges[cube]
+            size = edges[cube + 1] - edge
+            first = max(start, edge)
+            stop = min(start + count, edge + size)
+
+            key = random_bits(rank_keys[axis], edge)
             if size <= SHUFFLED_UP_TO:
-                shuffle(random_bits(rank_key, edge), ranks[:size])
-                its_ranks = ranks[first - edge : last - edge]
+                shuffle(key, ranks[:size])
+                its_ranks = ranks[first - edge : stop - edge]
             else:
-                its_ranks = ranks[: last - first]
-                permute(random_bits(rank_key, edge), size, widths[cube], first - edge, halves, its_ranks)
+                its_ranks = ranks[: stop - first]
+                permute(key, size, widths[cube], first - edge, scratch, its_ranks)
+
             # The bits below the jitter's own are shared, and make each point exactly uniform.
-            rest = random_fraction(jitter_key, 1) * 2.0**-31 if jitter else 1 - size * _JUST_SHORT
-            target, its_jitters, scale = (
-                out[axis, first - start : last - start],
-                jitters[first - start :],
-                unit / size,
-            )
+            rest = random_fraction(jitter_keys[axis], 1) * _JITTER_STEP if jitter else 1 - size * _JUST_SHORT
+            target = out[axis, first - start : stop - start]
+            its_jitters = jitters[first - start :]
+            scale = unit / size
             for column in range(len(target)):
-                place = its_ranks[column] + (its_jitters[column] * 2.0**-31 + rest)
-                target[column] = min(place * scale, _BELOW_ONE * unit)
+                place = its_ranks[column] + (its_jitters[column] * _JITTER_STEP + rest)
+                target[column] = min(place * scale, BELOW_ONE * unit)
 
 
 class LatinPoints(Points):
-    """Cube k starts at index floor(k · span / cubes), and the last one ends at `total`."""
+    """The cubes of `cascade`, of which the last ends at `total`."""
 
-    def __init__(self, dimension: int, total: int, span: int, cubes: int, jitter: bool, seed: int) -> None:
+    def __init__(self, dimension: int, total: int, cascade: Cascade, jitter: bool, seed: int) -> None:
         self.dimension = dimension
-        self._total, self._span, self._cubes, self._jitter = total, span, cubes, jitter
-        self._keys = stream_keys(seed, 2 * dimension).reshape(dimension, 2)
+        self._total = total
+        self._cascade = cascade
+        self._jitter = jitter
+        self._rank_keys, self._jitter_keys = paired_keys(seed, dimension)
 
     def fill(self, start: int, out: np.ndarray) -> None:
-        first, last = (((index + 1) * self._cubes - 1) // self._span for index in (start, start + out.shape[1] - 1))
-        edges = [min(cube * self._span // self._cubes, self._total) for cube in range(first, last + 2)]
-        _fill(self._keys, np.array(edges), self._jitter, start, out)
+        first = self._cascade.cube_of(start)
+        last = self._cascade.cube_of(start + out.shape[1] - 1)
+        edges = [min(self._cascade.start_of(cube), self._total) for cube in range(first, last + 2)]
+        _fill(self._rank_keys, self._jitter_keys, np.array(edges), self._jitter, start, out)
 
 
 @SEQUENCES.register("lhs")
@@ -93,15 +124,15 @@ class LatinHypercube(Sequence):
     extensible = False
 
     def check(self, dimension: int, total: int) -> None:
-        span, cubes = self._cubes(total)
-        limits.require_at_most(-(-min(span, total) // cubes), permutations.LARGEST, "points in one Latin hypercube")
+        span, cubes = self._cascade(total)
+        largest_cube = (min(span, total) + cubes - 1) // cubes
+        limits.require_at_most(largest_cube, permutations.LARGEST, "points in one Latin hypercube")
 
     def points(self, dimension: int, total: int, seed: int) -> Points:
-        return LatinPoints(dimension, total, *self._cubes(total), self.jitter, seed)
+        return LatinPoints(dimension, total, self._cascade(total), self.jitter, seed)
 
-    def _cubes(self, total: int) -> tuple[int, int]:
-        """Return a number of points, and how many cubes they make."""
-        return total, 1
+    def _cascade(self, total: int) -> Cascade:
+        return Cascade(span=total, cubes=1)
 
 
 @SEQUENCES.register("cascaded-lhs")
@@ -116,5 +147,7 @@ class CascadedLatinHypercube(LatinHypercube):
         if self.blocks and self.block_size:
             raise InputError("cascaded-lhs takes 'blocks' or 'block_size', not both.")
 
-    def _cubes(self, total: int) -> tuple[int, int]:
-        return (self.block_size, 1) if self.block_size else (total, min(self.blocks or 5, total))
+    def _cascade(self, total: int) -> Cascade:
+        if self.block_size:
+            return Cascade(span=self.block_size, cubes=1)
+        return Cascade(span=total, cubes=min(self.blocks or _USUAL_BLOCKS, total))

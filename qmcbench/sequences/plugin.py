@@ -8,21 +8,30 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qmcbench.core import limits
 from qmcbench.core.errors import InputError
 from qmcbench.core.options import plain_options
+from qmcbench.core.shares import power_of_two_below
 from qmcbench.core.usercode import UserCode
-from qmcbench.sequences.base import SEQUENCES, Points, Sequence, unit_of
+from qmcbench.sequences.base import BELOW_ONE, SEQUENCES, Points, Sequence, unit_of
 
-Draw = Callable[[int, int], Any]
+Draw = Callable[[int, int], ArrayLike]
 """Returns the `count` points from `start`, one a row."""
+
+_TRIAL_POINTS = 8
+"""Enough to show a wrong shape or an effect of the seed, and a power of two, which nets ask for."""
+
+_SEED_RANGE = 2**32
+"""NumPy's `RandomState`, which an engine may use, takes no larger seed."""
 
 
 class UserPoints(Points):
     def __init__(self, code: UserCode, dimension: int, draw: Draw) -> None:
         self.dimension = dimension
-        self._code, self._draw = code, draw
+        self._code = code
+        self._draw = draw
         self._lock = threading.Lock()  # engines keep state
 
     def fill(self, start: int, out: np.ndarray) -> None:
@@ -34,18 +43,18 @@ class UserPoints(Points):
         if outside.any():
             row, axis = np.argwhere(outside)[0]
             raise InputError(f"{self._code}: point {start + row} has {points[row, axis]}, which is not in [0, 1].")
-        out[:] = np.minimum(points.T, 1 - 2.0**-53) * unit_of(out)
+        out[:] = np.minimum(points.T, BELOW_ONE) * unit_of(out)
 
 
 @dataclass(frozen=True)
 class UserSequence(Sequence):
     code: UserCode
-    options: dict[str, Any]
+    options: dict[str, object]
 
     @property
     def randomised(self) -> bool:
         """Found by trial, because no two libraries name the option alike."""
-        first, second = (self.points(2, 8, seed).block(0, 8) for seed in (0, 1))
+        first, second = (self._trial(dimension=2, seed=seed) for seed in (0, 1))
         return not np.array_equal(first, second)
 
     @property
@@ -58,21 +67,27 @@ class UserSequence(Sequence):
         return bool(getattr(self.code.load(), "independent", False))
 
     def check(self, dimension: int, total: int) -> None:
-        self.points(dimension, 8, 0).block(0, 8)
+        self._trial(dimension, seed=0)
 
     def points(self, dimension: int, total: int, seed: int) -> Points:
         source = self.code.load()
         if inspect.isclass(source):
             return UserPoints(self.code, dimension, self._engine_draw(source, dimension, total, seed))
-        offered = {"seed": seed, "total": total}
-        options = {name: offered[name] for name in offered.keys() & self._parameters(source)} | self.options
-        return UserPoints(
-            self.code, dimension, lambda start, count: source(np.arange(start, start + count), dimension, **options)
-        )
+        return UserPoints(self.code, dimension, self._function_draw(source, dimension, total, seed))
 
-    def _parameters(self, source: Any) -> set[str]:
+    def _trial(self, dimension: int, seed: int) -> np.ndarray:
+        return self.points(dimension, _TRIAL_POINTS, seed).block(0, _TRIAL_POINTS)
+
+    def _parameters(self, source: Callable[..., object]) -> set[str]:
         with self.code.blamed():
             return set(inspect.signature(source).parameters)
+
+    def _function_draw(self, function: Callable[..., ArrayLike], dimension: int, total: int, seed: int) -> Draw:
+        """Pass `seed` and `total` only to a function that names them."""
+        parameters = self._parameters(function)
+        offered = {"seed": seed, "total": total}
+        options = {name: value for name, value in offered.items() if name in parameters} | self.options
+        return lambda start, count: function(np.arange(start, start + count), dimension, **options)
 
     def _engine_draw(self, engine: type, dimension: int, total: int, seed: int) -> Draw:
         """Ask for all the points at once: an engine may be a design for N, as a Latin hypercube is."""
@@ -82,9 +97,10 @@ class UserSequence(Sequence):
                 "Lower N, or write the sequence as a function of the indices."
             )
         parameters = self._parameters(engine)
-        seeding = {name: seed % 2**32 for name in ("rng", "seed") if name in parameters}
+        seed_name = "rng" if "rng" in parameters else "seed"
+        seeding = {seed_name: seed % _SEED_RANGE} if seed_name in parameters else {}
         with self.code.blamed(), warnings.catch_warnings(action="ignore"):
-            generator = engine(dimension, **dict(list(seeding.items())[:1]) | self.options)
+            generator = engine(dimension, **(seeding | self.options))
             points = _qmcpy_points(generator, total) if hasattr(generator, "gen_samples") else generator.random(total)
         return lambda start, count: points[start : start + count]
 
@@ -92,9 +108,10 @@ class UserSequence(Sequence):
 def _qmcpy_points(generator: Any, total: int) -> np.ndarray:
     """QMCPy's nets and lattices come only in powers of two, so take the start of the next one."""
     needs_power_of_two = type(generator).__name__ in ("DigitalNetB2", "Lattice")
-    return generator.gen_samples(1 << (total - 1).bit_length() if needs_power_of_two else total)[:total]
+    count = power_of_two_below(2 * total - 1) if needs_power_of_two else total
+    return generator.gen_samples(count)[:total]
 
 
 @SEQUENCES.adapter
-def _adapt(code: UserCode, options: dict[str, Any]) -> Sequence:
+def _adapt(code: UserCode, options: dict[str, object]) -> Sequence:
     return UserSequence(code, plain_options(options))

@@ -8,14 +8,20 @@ import numpy as np
 
 @cache
 def first_primes(count: int) -> np.ndarray:
-    # Rosser's bound on the count-th prime.
-    bound = int(count * (math.log(count) + math.log(math.log(count)))) + 1 if count > 5 else 12
+    bound = _above_prime(count)
     is_prime = np.ones(bound, bool)
     is_prime[:2] = False
     for factor in range(2, math.isqrt(bound) + 1):
         if is_prime[factor]:
             is_prime[factor * factor :: factor] = False
     return np.flatnonzero(is_prime)[:count]
+
+
+def _above_prime(count: int) -> int:
+    """Return a number above the `count`-th prime. Rosser's bound holds from the sixth on, and the fifth is 11."""
+    if count < 6:
+        return 12
+    return int(count * (math.log(count) + math.log(math.log(count)))) + 1
 
 
 def prime_at_least(number: int) -> int:

@@ -8,8 +8,13 @@ from qmcbench.core.jit import inlined, inner_loop, kernel
 from qmcbench.sequences.base import FIXED_BITS, SEQUENCES, Points, Sequence
 
 _STRETCH = 1024
+"""Points whose bits are made at once: long enough to vectorise, and 8 KiB, which stays in the first cache."""
+
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+"""SplitMix64's increment, 2^64 over the golden ratio. The shifts and multipliers below are its own too."""
+
 _EXPONENT_OF_ONE = np.uint64(0x3FF0000000000000)
+"""The bits of the double 1.0."""
 
 
 @inlined
@@ -37,6 +42,11 @@ def stream_keys(seed: int, count: int) -> np.ndarray:
     return np.random.PCG64(seed).random_raw(count)
 
 
+def paired_keys(seed: int, dimension: int) -> np.ndarray:
+    """Return two rows, each with a key for every coordinate. The first columns do not depend on `dimension`."""
+    return stream_keys(seed, 2 * dimension).reshape(dimension, 2).T.copy()
+
+
 @inner_loop
 def _write_bits(key: np.uint64, first: int, out: np.ndarray) -> None:
     for offset in range(len(out)):
@@ -46,17 +56,22 @@ def _write_bits(key: np.uint64, first: int, out: np.ndarray) -> None:
 @kernel
 def _fill(keys: np.ndarray, start: int, out: np.ndarray) -> None:
     """One stream gives two points their upper 32 bits. Another gives the lower ones, which only doubles need."""
-    pairs = np.empty((2, _STRETCH // 2 + 1), np.uint64)
-    upper, lower = pairs[0].view(np.uint32)[start % 2 :], pairs[1].view(np.uint32)[start % 2 :]
-    for axis in range(len(keys)):
+    upper_keys, lower_keys = keys[0], keys[1]
+    room = np.empty((2, _STRETCH // 2 + 1), np.uint64)
+    upper_pairs, lower_pairs = room[0], room[1]
+    upper = upper_pairs.view(np.uint32)[start % 2 :]
+    lower = lower_pairs.view(np.uint32)[start % 2 :]
+    for axis in range(len(upper_keys)):
         for done in range(0, out.shape[1], _STRETCH):
             row = out[axis, done : done + _STRETCH]
-            _write_bits(keys[axis, 0], (start + done) // 2, pairs[0, : len(row) // 2 + 1])
-            if out.itemsize == 4:
+            first_pair = (start + done) // 2
+            pairs = len(row) // 2 + 1
+            _write_bits(upper_keys[axis], first_pair, upper_pairs[:pairs])
+            if out.itemsize == 4:  # fixed point
                 for column in range(len(row)):
                     row[column] = upper[column] >> np.uint32(32 - FIXED_BITS)
             else:
-                _write_bits(keys[axis, 1], (start + done) // 2, pairs[1, : len(row) // 2 + 1])
+                _write_bits(lower_keys[axis], first_pair, lower_pairs[:pairs])
                 for column in range(len(row)):
                     row[column] = as_fraction(np.uint64(upper[column]) << np.uint64(32) | lower[column])
 
@@ -64,7 +79,7 @@ def _fill(keys: np.ndarray, start: int, out: np.ndarray) -> None:
 class RandomPoints(Points):
     def __init__(self, dimension: int, seed: int) -> None:
         self.dimension = dimension
-        self._keys = stream_keys(seed, 2 * dimension).reshape(dimension, 2)
+        self._keys = paired_keys(seed, dimension)
 
     def fill(self, start: int, out: np.ndarray) -> None:
         _fill(self._keys, start, out)

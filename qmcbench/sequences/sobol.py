@@ -13,32 +13,41 @@ from qmcbench.core.options import CountOrZero
 from qmcbench.sequences import directions
 from qmcbench.sequences.base import FIXED_BITS, SEQUENCES, Points, Sequence, Tiles, unit_of
 from qmcbench.sequences.directions import first_points
-from qmcbench.sequences.random import as_fraction, random_bits, stream_keys
+from qmcbench.sequences.random import as_fraction, paired_keys, random_bits
+from qmcbench.sequences.searched_directions import searched_directions
 
 _TILE = 1024
+"""A power of two, as the masks need. A wider tile needs fewer masks, and takes more of the cache."""
+
 _TO_FIXED = np.uint64(64 - FIXED_BITS)
 
 
 @inner_loop
 def _coordinate(numbers: np.ndarray, index: int) -> np.uint64:
-    gray, coordinate, column = index ^ (index >> 1), np.uint64(0), 0
+    """XOR the direction numbers that the Gray code of `index` selects."""
+    gray = index ^ (index >> 1)
+    coordinate = np.uint64(0)
+    column = 0
     while gray:
         coordinate ^= numbers[column] * np.uint64(gray & 1)
-        gray, column = gray >> 1, column + 1
+        gray >>= 1
+        column += 1
     return coordinate
 
 
 @kernel
 def _fill(numbers: np.ndarray, shifts: np.ndarray, start: int, out: np.ndarray) -> None:
     """The Gray code is linear, so an aligned tile is the first tile XOR its own first point."""
-    tile, unit = np.empty(_TILE, np.uint64), unit_of(out)
+    tile = np.empty(_TILE, np.uint64)
+    unit = unit_of(out)
     for axis in range(len(numbers)):
         first_points(numbers[axis], tile)
         done = 0
         while done < out.shape[1]:
             offset = (start + done) % _TILE
             mask = _coordinate(numbers[axis], start + done - offset) ^ shifts[axis]
-            source, target = tile[offset:], out[axis, done : done + _TILE - offset]
+            source = tile[offset:]
+            target = out[axis, done : done + _TILE - offset]
             for column in range(len(target)):
                 target[column] = as_fraction(source[column] ^ mask) * unit
             done += len(target)
@@ -62,14 +71,17 @@ def _scramble(numbers: np.ndarray, keys: np.ndarray) -> np.ndarray:
         for digit in range(numbers.shape[1]):
             image = (random_bits(keys[axis], digit + 1) | np.uint64(1 << 63)) >> np.uint64(digit)
             for column in range(digit, numbers.shape[1]):
-                scrambled[axis, column] ^= image * ((numbers[axis, column] >> np.uint64(63 - digit)) & np.uint64(1))
+                bit = (numbers[axis, column] >> np.uint64(63 - digit)) & np.uint64(1)
+                scrambled[axis, column] ^= image * bit
     return scrambled
 
 
 class SobolPoints(Points):
     def __init__(self, numbers: np.ndarray, shifts: np.ndarray, skip: int) -> None:
         self.dimension = len(numbers)
-        self._numbers, self._shifts, self._skip = numbers, shifts, skip
+        self._numbers = numbers
+        self._shifts = shifts
+        self._skip = skip
 
     def fill(self, start: int, out: np.ndarray) -> None:
         _fill(self._numbers, self._shifts, start + self._skip, out)
@@ -82,8 +94,9 @@ class SobolPoints(Points):
 
     def tiles(self, start: int, most: int) -> Tiles:
         first_tile, offset = divmod(start + self._skip, _TILE)
-        masks = _masks(self._numbers, self._shifts, first_tile, -(-(offset + most) // _TILE))
-        return Tiles(self._first_tile, masks, offset, most)
+        tiles = (offset + most + _TILE - 1) // _TILE
+        masks = _masks(self._numbers, self._shifts, first_tile, tiles)
+        return Tiles(self._first_tile, masks, first=offset, length=most)
 
 
 @SEQUENCES.register("sobol")
@@ -109,14 +122,14 @@ class Sobol(Sequence):
         numbers = self._numbers(dimension)
         if not self.randomised:
             return SobolPoints(numbers, np.zeros(dimension, np.uint64), self.skip)
-        keys, shifts = stream_keys(seed, 2 * dimension).reshape(dimension, 2).T.copy()
+        keys, shifts = paired_keys(seed, dimension)
         return SobolPoints(_scramble(numbers, keys), shifts, self.skip)
 
     def _numbers(self, dimension: int) -> np.ndarray:
         if self.directions == "joe-kuo":
             return directions.joe_kuo(dimension)
         tries = self.search_tries if self.directions == "searched" else 1
-        return directions.searched(
+        return searched_directions(
             dimension, self.search_seed, tries, self.search_points, self.search_grid, self.search_window
         )
 
