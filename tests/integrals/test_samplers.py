@@ -3,7 +3,7 @@ import pytest
 
 from qmcbench import InputError, integrate
 from qmcbench.integrals.functions.base import INTEGRANDS
-from qmcbench.integrals.samplers import vegas
+from qmcbench.integrals.samplers.separable_map import SeparableMap
 
 
 class Peak:
@@ -48,10 +48,10 @@ def test_epsilon_and_delta_stop_the_subdivision(option):
 
 def test_the_map_is_onto_and_has_its_jacobian():
     slopes = np.random.default_rng(0).uniform(0.1, 3, (1, 9))
-    slopes /= vegas._knots(slopes)[0, -1]
+    slopes /= SeparableMap(slopes).images[0, -1]
     grid = np.linspace(0, 1, 8001)
-    mapped, jacobians = grid[None].copy(), np.ones(8001)
-    vegas._map_in_place(slopes, vegas._knots(slopes), mapped, jacobians)
+    mapped = grid[None].copy()
+    jacobians = SeparableMap(slopes).apply(mapped)
     assert mapped[0, [0, -1]] == pytest.approx([0, 1])
     np.testing.assert_allclose(np.gradient(mapped[0], grid), jacobians, atol=5e-3)
 

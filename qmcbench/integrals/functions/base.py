@@ -10,12 +10,14 @@ from annotated_types import Interval
 from qmcbench.core import limits
 from qmcbench.core.errors import InputError
 from qmcbench.core.registry import Registry
+from qmcbench.sequences.base import BELOW_ONE
 
 Dimension = Annotated[int, Interval(ge=1, le=limits.DIMENSIONS)]
 Bounds = list[tuple[float, float]] | tuple[float, float] | None
 """One pair for each coordinate, or one pair for all. The default is the unit interval."""
 
-_EDGE = 2.0**-53
+_SHOWN_COORDINATES = 50
+"""A message gives a point in full up to here, so that it can be tried again, and stays readable beyond."""
 
 
 class Integrand:
@@ -46,10 +48,9 @@ class Integrand:
                     f"the integrand returned the shape {values.shape} for {points.shape[1]} points, the first of them "
                     f"{_shown(points[:, 0])}. It takes an (n, d) array, and returns n values."
                 )
-            # Far out the Jacobian can overflow where the function is long since 0.
-            values = (
-                values if isinstance(jacobian, float) and jacobian == 1 else np.where(values == 0, 0, values * jacobian)
-            )
+            if isinstance(jacobian, np.ndarray) or jacobian != 1:
+                # Far out the Jacobian can overflow where the function is long since 0.
+                values = np.where(values == 0, 0, values * jacobian)
         if not np.isfinite(values).all():
             column = int(np.isfinite(values).argmin())
             raise InputError(
@@ -80,7 +81,9 @@ class BoxedIntegrand(Integrand):
             if not self.bounds or self.dimension not in (None, len(self.bounds)):
                 raise InputError(f"there are {len(self.bounds)} pairs of bounds for {self.dimension} dimensions.")
             return self.bounds
-        return [self.bounds or (0.0, 1.0)] * (self.dimension or self.evident_dimension())
+        side = self.bounds or (0.0, 1.0)
+        dimension = self.dimension or self.evident_dimension()
+        return [side] * dimension
 
     @property
     def true_value(self) -> float | None:
@@ -95,7 +98,7 @@ def _map_in_place(row: np.ndarray, low: float, high: float) -> float | np.ndarra
     if math.isfinite(low) and math.isfinite(high):
         row[:] = low + (high - low) * row
         return high - low
-    inside = np.clip(row, _EDGE, 1 - _EDGE)
+    inside = np.clip(row, 1 - BELOW_ONE, BELOW_ONE)  # the tangent has its poles at the ends
     if math.isinf(low) and math.isinf(high):
         row[:] = np.tan(np.pi * (inside - 0.5))
         return np.pi * (1 + row**2)
@@ -105,7 +108,10 @@ def _map_in_place(row: np.ndarray, low: float, high: float) -> float | np.ndarra
 
 
 def _shown(point: np.ndarray) -> str:
-    return f"({', '.join(f'{value:.17g}' for value in point[:50])}{', ...' if len(point) > 50 else ''})"
+    coordinates = [f"{value:.17g}" for value in point[:_SHOWN_COORDINATES]]
+    if len(point) > _SHOWN_COORDINATES:
+        coordinates.append("...")
+    return f"({', '.join(coordinates)})"
 
 
 INTEGRANDS: Registry[Integrand] = Registry("integrand", "qmcbench.integrals.functions", "qmcbench.integrands")

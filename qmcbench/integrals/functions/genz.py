@@ -12,6 +12,12 @@ from annotated_types import Interval
 from qmcbench.core.options import CountOrZero, Positive
 from qmcbench.integrals.functions.base import INTEGRANDS, Integrand
 
+_STEEPNESS_RANGE = (0.1, 1.0)
+"""Before scaling. It stays off 0, so that every coordinate matters, and the closed forms can divide by it."""
+
+_PLACE_RANGE = (0.1, 0.9)
+"""It stays off the faces, so that a peak, kink or jump lies well inside the cube."""
+
 
 @dataclass(frozen=True)
 class Genz(Integrand):
@@ -22,6 +28,7 @@ class Genz(Integrand):
     seed: CountOrZero = 0
 
     usual_difficulty: ClassVar[float]
+    """The value that is customary for the family in tests in 10 dimensions."""
 
     @property
     def box(self) -> list[tuple[float, float]]:
@@ -29,12 +36,12 @@ class Genz(Integrand):
 
     @cached_property
     def a(self) -> np.ndarray:
-        drawn = np.random.default_rng([self.seed, 0]).uniform(0.1, 1, self.dimension)
+        drawn = np.random.default_rng([self.seed, 0]).uniform(*_STEEPNESS_RANGE, self.dimension)
         return drawn * (self.difficulty or self.usual_difficulty) / drawn.sum()
 
     @cached_property
     def u(self) -> np.ndarray:
-        return np.random.default_rng([self.seed, 1]).uniform(0.1, 0.9, self.dimension)
+        return np.random.default_rng([self.seed, 1]).uniform(*_PLACE_RANGE, self.dimension)
 
     def slope(self, x: np.ndarray) -> np.ndarray:
         """Return a · x. A matrix product would round differently with the number of BLAS threads."""
@@ -89,11 +96,8 @@ class CornerPeak(Genz):
         corners = [(1, Fraction(1))]
         for steepness in self.a:
             corners += [(-sign, height + Fraction(steepness)) for sign, height in corners]
-        return (
-            float(sum(sign / height for sign, height in corners))
-            / math.factorial(self.dimension)
-            / float(self.a.prod())
-        )
+        alternating_sum = float(sum(sign / height for sign, height in corners))
+        return alternating_sum / math.factorial(self.dimension) / float(self.a.prod())
 
 
 @INTEGRANDS.register("genz-gaussian")

@@ -3,9 +3,9 @@
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qmcbench.core.errors import InputError
 from qmcbench.core.options import build, loaded_field
@@ -15,7 +15,7 @@ from qmcbench.integrals.functions.base import INTEGRANDS, BoxedIntegrand, Integr
 
 @dataclass(frozen=True, kw_only=True)
 class UserIntegrand(BoxedIntegrand):
-    function: UserCode | Callable[[np.ndarray], Any] = loaded_field()  # noqa: RUF009
+    function: UserCode | Callable[[np.ndarray], ArrayLike] = loaded_field()  # noqa: RUF009
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         # A copy, so that the function can neither change our points nor be surprised by their layout.
@@ -31,5 +31,5 @@ class UserIntegrand(BoxedIntegrand):
 
 
 @INTEGRANDS.adapter
-def from_function(function: UserCode | Callable[[np.ndarray], Any], options: dict[str, Any]) -> Integrand:
+def from_function(function: UserCode | Callable[[np.ndarray], ArrayLike], options: dict[str, object]) -> Integrand:
     return dataclasses.replace(build(UserIntegrand, options), function=function)

@@ -5,15 +5,24 @@ import operator
 import re
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from qmcbench.core import limits
 from qmcbench.core.errors import InputError, quoted
 
+Values = np.ndarray | np.float64
+"""A value for each point, or one for all where no variable is used."""
+Operation = Callable[[Values, Values], Values]
+
 _LONGEST = 4000
-_OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
+"""Room for a polynomial that someone typed, and a bound on the work of Python's parser."""
+
+_REMEMBERED = 256
+"""Each block of points looks its polynomials up again. This holds those of a whole study, for little memory."""
+
+_OPERATORS: dict[type, Operation] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
@@ -22,12 +31,12 @@ _VARIABLE = re.compile(r"x_?([1-9][0-9]{0,8})")
 
 
 class Polynomial(NamedTuple):
-    evaluate: Callable[[np.ndarray], Any]
+    evaluate: Callable[[np.ndarray], Values]
     dimension: int
     """The highest variable that it uses."""
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=_REMEMBERED)
 def parse_polynomial(text: str) -> Polynomial:
     limits.require_at_most(len(text), _LONGEST, "characters in a polynomial")
     try:
@@ -46,8 +55,10 @@ def _compile(node: ast.expr) -> Polynomial:
             column = int(variable[1]) - 1
             limits.require_at_most(column + 1, limits.DIMENSIONS, "dimensions")
             return Polynomial(lambda x: x[:, column], column + 1)
-        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
-            return _combine(_OPERATORS[ast.Sub if isinstance(sign, ast.USub) else ast.Add], ast.Constant(0), operand)
+        case ast.UnaryOp(op=ast.USub(), operand=operand):
+            return _combine(operator.sub, ast.Constant(0), operand)
+        case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+            return _combine(operator.add, ast.Constant(0), operand)
         case ast.BinOp(left=left, op=ast.Pow(), right=ast.Constant(value=int()) as power):
             return _combine(operator.pow, left, power)
         case ast.BinOp(left=left, op=ast.Div(), right=right) if _compile(right).dimension == 0:
@@ -57,7 +68,7 @@ def _compile(node: ast.expr) -> Polynomial:
     raise InputError(f"It has {quoted(ast.unparse(node))}; use numbers, x1, x2, ..., +, -, * and whole powers.")
 
 
-def _combine(operation: Callable[[Any, Any], Any], left: ast.expr, right: ast.expr) -> Polynomial:
+def _combine(operation: Operation, left: ast.expr, right: ast.expr) -> Polynomial:
     first, second = _compile(left), _compile(right)
     return Polynomial(
         lambda x: operation(first.evaluate(x), second.evaluate(x)), max(first.dimension, second.dimension)

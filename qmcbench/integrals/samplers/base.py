@@ -12,10 +12,15 @@ import numpy as np
 
 from qmcbench.core.errors import InputError
 from qmcbench.core.registry import Registry
+from qmcbench.core.shares import power_of_two_below
 from qmcbench.integrals.functions.base import Integrand
 from qmcbench.sequences.base import Points, Sequence
 
 _BLOCK_COORDINATES = 2**17
+"""1 MiB of doubles. A larger block takes fewer calls of the integrand, but leaves the cache between its steps."""
+
+_SMALLEST_BLOCK = 256
+"""In many dimensions the cache gives way: NumPy's cost for each row would outweigh a shorter row's work."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,11 @@ class Rule:
         return Sum(float(self.values(points.block(start, count), start).sum()), count)
 
 
+def plain_rule(integrand: Integrand, size: int) -> Rule:
+    """Return the rule that has learned nothing: the values of the integrand itself."""
+    return Rule(lambda points, start: integrand.on_cube(points), size)
+
+
 class Integrator:
     """Subclasses are frozen dataclasses, whose fields are their options."""
 
@@ -69,7 +79,7 @@ class Integrator:
 
 def block_size(dimension: int) -> int:
     """Return how many points stay in the cache together."""
-    return max(256, 1 << (_BLOCK_COORDINATES // dimension).bit_length() - 1)
+    return power_of_two_below(max(_SMALLEST_BLOCK, _BLOCK_COORDINATES // dimension))
 
 
 INTEGRATORS: Registry[Integrator] = Registry("sampler", "qmcbench.integrals.samplers", "qmcbench.integrators")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from qmcbench.integrals.functions.base import Integrand
-from qmcbench.integrals.samplers.base import INTEGRATORS, Integrator, Rule
+from qmcbench.integrals.samplers.base import INTEGRATORS, Integrator, Rule, plain_rule
 
 
 @INTEGRATORS.register("mean")
@@ -12,4 +12,4 @@ class Mean(Integrator):
     """The mean over the points: crude Monte Carlo with random ones, quasi-Monte Carlo with the others."""
 
     def rule(self, integrand: Integrand, total: int, runs: int, seed: int) -> Rule:
-        return Rule(lambda points, start: integrand.on_cube(points), total // runs)
+        return plain_rule(integrand, total // runs)

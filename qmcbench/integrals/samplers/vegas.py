@@ -1,30 +1,57 @@
-"""A learned separable map in the manner of VEGAS (Lepage, 1978), then low-discrepancy points through it.
-
-The `vegas` package's map has a Jacobian that jumps at every bin edge, and low-discrepancy points lose
-their fast rate on jumps. Here the Jacobian is continuous: it is linear between the knots.
-"""
+"""A learned separable map in the manner of VEGAS (Lepage, 1978), then low-discrepancy points through it."""
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from annotated_types import Interval
 
-from qmcbench.core.jit import inner_loop
 from qmcbench.core.seeds import derive_seed
+from qmcbench.core.shares import power_of_two_below
 from qmcbench.integrals.functions.base import Integrand
 from qmcbench.integrals.samplers.base import INTEGRATORS, Integrator, Rule, block_size
+from qmcbench.integrals.samplers.separable_map import SeparableMap, add_to_knots
 from qmcbench.sequences.base import Points
 from qmcbench.sequences.directions import MOST_DIMENSIONS
 from qmcbench.sequences.random import Random
 from qmcbench.sequences.sobol import ScrambledSobol
 
 _MOST_LEARNING = 2**19
+"""A map has few knots to fit, so past some size an evaluation does more for the estimate than for the map."""
+
 _SMALLEST_STAGE = 64
-_EVEN_SHARE = 2.0
-"""Over the dimension, this much of each density stays uniform. No region is then given up, the map stays
-gentle where few dimensions allow it, and the variance grows by a factor that is bounded in any dimension."""
+"""A smaller stage would fit mostly noise, which the next stage would then sample from."""
+
+_MOST_STAGES = 6
+"""Each stage takes about half of what is left, so further ones would be small, and each costs a fit."""
+
+_BINS_A_ROOT = 0.5
+"""A stage of n points fits this times √n bins, so that the resolution and the points in a bin grow together."""
+
+_FEWEST_BINS = 2
+"""One bin could only tilt the density. Two can give it a peak."""
+
+# Smoothing trades the noise of the gains for their detail. For n effective points in d dimensions, the passes are
+# bins² times the smaller of two terms. The constants are judgements, not derived.
+_SMOOTHING_POINTS = 20
+"""This over n: the squared width of the blur falls as the variance of a gain does."""
+_SMOOTHING_POINTS_A_DIMENSION = 3
+_SMOOTHING_SCALE = 2
+"""The scale times (points a dimension · d / n)². The noise of d axes multiplies, so few axes need less blur."""
+_MOST_PASSES = 50
+"""It bounds the time, and the blur to a standard deviation of 5 bins."""
+
+_HALF_TRUST_POINTS = 8
+"""With this many effective points, gains are shrunk halfway to 1. More resists a lucky point, and learns slower."""
+
+
+class _WeightSums(NamedTuple):
+    """The sums of a block's weights and of their squares, in units of its largest, so that none overflows."""
+
+    peak: float
+    total: float
+    squares: float
 
 
 @INTEGRATORS.register("vegas")
@@ -42,121 +69,93 @@ class Vegas(Integrator):
 
     def rule(self, integrand: Integrand, total: int, runs: int, seed: int) -> Rule:
         dimension = len(integrand.box)
-        size = _run_size(total, min(_MOST_LEARNING, int(total * self.learning)), runs)
+        learning = min(_MOST_LEARNING, int(total * self.learning))
+        size = _run_size(total, learning, runs)
+        stages = _stages(min(_MOST_LEARNING, total - size * runs))
         sequence = ScrambledSobol() if dimension <= MOST_DIMENSIONS else Random()
-        stages, slopes = _stages(min(total - size * runs, _MOST_LEARNING)), np.ones((dimension, 2))
-        for number, stage in enumerate(stages):
-            bins = int(np.clip(np.sqrt(stage) / 2, 2, self.bins))
-            slopes = _refit(
-                integrand, slopes, sequence.points(dimension, stage, derive_seed(seed, number)), stage, bins
-            )
-        return Rule(partial(_values, integrand, slopes, _knots(slopes)), size, sum(stages))
+        cube_map = SeparableMap.identity(dimension)
+        for number, count in enumerate(stages):
+            points = sequence.points(dimension, count, derive_seed(seed, number))
+            bins = int(np.clip(_BINS_A_ROOT * np.sqrt(count), _FEWEST_BINS, self.bins))
+            cube_map = _refit(integrand, cube_map, points, count, bins)
+        return Rule(partial(_values, integrand, cube_map), size, spent=sum(stages))
 
 
 def _run_size(total: int, learning: int, runs: int) -> int:
     """Leave half to twice `learning`, and take the size with fewest binary digits: a few whole nets."""
-    smallest, largest = ((total - spent) // runs for spent in (2 * learning, learning // 2))
-    step = 1 << max(0, largest.bit_length() - 1)
+    smallest = (total - 2 * learning) // runs
+    largest = (total - learning // 2) // runs
+    if largest == 0:
+        return 1
+    step = power_of_two_below(largest)
     while largest // step * step < smallest:
         step //= 2
-    return max(1, largest // step * step)
+    return largest // step * step
 
 
 def _stages(budget: int) -> list[int]:
     """Take powers of two from the largest down, and run them from the smallest up."""
     stages: list[int] = []
-    while budget >= _SMALLEST_STAGE and len(stages) < 6:
-        stages.insert(0, max(_SMALLEST_STAGE, 1 << (budget // 2).bit_length() - 1))
-        budget -= stages[0]
-    return stages
+    while budget >= _SMALLEST_STAGE and len(stages) < _MOST_STAGES:
+        stage = max(_SMALLEST_STAGE, power_of_two_below(budget // 2))
+        stages.append(stage)
+        budget -= stage
+    return stages[::-1]
 
 
-def _knots(slopes: np.ndarray) -> np.ndarray:
-    """Return the image of each knot, for a map with these derivatives at evenly spaced knots."""
-    widths = (slopes[:, 1:] + slopes[:, :-1]) / (2 * (slopes.shape[1] - 1))
-    return np.hstack([np.zeros((len(slopes), 1)), np.cumsum(widths, axis=1)])
-
-
-@inner_loop
-def _map_in_place(slopes: np.ndarray, knots: np.ndarray, points: np.ndarray, jacobians: np.ndarray) -> None:
-    bins = slopes.shape[1] - 1
-    half_width = 0.5 / bins
-    for axis in range(len(points)):
-        row, slope, knot = points[axis], slopes[axis], knots[axis]
-        for column in range(len(row)):
-            place = row[column] * bins
-            left = np.uint32(min(np.int32(place), bins - 1))
-            past = place - left
-            derivative = slope[left] + past * (slope[left + np.uint32(1)] - slope[left])
-            row[column] = min(knot[left] + past * (slope[left] + derivative) * half_width, 1 - 2.0**-53)
-            jacobians[column] *= derivative
-
-
-def _values(integrand: Integrand, slopes: np.ndarray, knots: np.ndarray, points: np.ndarray, start: int) -> np.ndarray:
-    jacobians = np.ones(points.shape[1])
-    _map_in_place(slopes, knots, points, jacobians)
+def _values(integrand: Integrand, cube_map: SeparableMap, points: np.ndarray, start: int) -> np.ndarray:
+    jacobians = cube_map.apply(points)
     return integrand.on_cube(points) * jacobians
 
 
-@inner_loop
-def _add_to_knots(points: np.ndarray, weights: np.ndarray, masses: np.ndarray) -> None:
-    """Share each point's weight between the two knots beside it."""
-    bins = masses.shape[1] - 1
-    for axis in range(len(points)):
-        row, mass = points[axis], masses[axis]
-        for column in range(len(row)):
-            place = row[column] * bins
-            left = np.uint32(min(np.int32(place), bins - 1))
-            mass[left] += weights[column] * (1 - (place - left))
-            mass[left + np.uint32(1)] += weights[column] * (place - left)
-
-
-def _refit(integrand: Integrand, slopes: np.ndarray, points: Points, count: int, bins: int) -> np.ndarray:
-    """Return the derivatives of a map under which each coordinate's share of |f| is about even."""
-    masses, knots, block = np.zeros((len(slopes), bins + 1)), _knots(slopes), block_size(len(slopes))
-    seen = []
+def _refit(integrand: Integrand, cube_map: SeparableMap, points: Points, count: int, bins: int) -> SeparableMap:
+    """Return a map under which each coordinate's share of |f| is about even."""
+    masses = np.zeros((points.dimension, bins + 1))
+    sums = []
+    block = block_size(points.dimension)
     for start in range(0, count, block):
         cube = points.block(start, min(block, count - start))
-        weights = np.abs(_values(integrand, slopes, knots, cube.copy(), start))
-        _add_to_knots(cube, weights, masses)
-        peak = weights.max()
-        seen.append((peak, *(((weights / peak) ** power).sum() if peak else 0 for power in (1, 2))))
-    peaks, sums, squares = np.array(seen).T
-    if not peaks.any():
-        return slopes
-    effective = (peaks / peaks.max() * sums).sum() ** 2 / ((peaks / peaks.max()) ** 2 * squares).sum()
+        weights = np.abs(_values(integrand, cube_map, cube.copy(), start))
+        add_to_knots(cube, weights, masses)
+        sums.append(_weight_sums(weights))
+    if not any(block_sums.peak for block_sums in sums):
+        return cube_map
     masses[:, [0, -1]] *= 2  # an end knot has a bin on one side only
-    # Few effective points say little, so their gains are smoothed more, and shrunk toward 1.
-    passes = min(20 / effective, 2 * (3 * len(slopes) / effective) ** 2) * bins**2
-    gains = _smooth(masses / masses.mean(axis=1, keepdims=True), int(np.clip(passes, 1, 50)))
-    trust = effective / (effective + 8)
-    return _compose(slopes, trust * gains + 1 - trust, bins)
+    return cube_map.reweighted(_gains(masses, _effective_points(sums)))
+
+
+def _weight_sums(weights: np.ndarray) -> _WeightSums:
+    peak = weights.max()
+    if not peak:
+        return _WeightSums(peak=0.0, total=0.0, squares=0.0)
+    scaled = weights / peak
+    return _WeightSums(peak, total=scaled.sum(), squares=(scaled**2).sum())
+
+
+def _effective_points(sums: list[_WeightSums]) -> float:
+    """Return (Σ w)² / Σ w² over all the blocks."""
+    peaks = np.array([block.peak for block in sums])
+    scales = peaks / peaks.max()
+    total = (scales * [block.total for block in sums]).sum()
+    squares = (scales**2 * [block.squares for block in sums]).sum()
+    return total**2 / squares
+
+
+def _gains(masses: np.ndarray, effective: float) -> np.ndarray:
+    """Return each knot's mass over its axis's mean: smoothed, and shrunk toward 1, the more the fewer the points."""
+    dimension, knots = masses.shape
+    bins = knots - 1
+    by_points = _SMOOTHING_POINTS / effective
+    by_dimension = _SMOOTHING_SCALE * (_SMOOTHING_POINTS_A_DIMENSION * dimension / effective) ** 2
+    passes = int(np.clip(min(by_points, by_dimension) * bins**2, 1, _MOST_PASSES))
+    gains = _smooth(masses / masses.mean(axis=1, keepdims=True), passes)
+    trust = effective / (effective + _HALF_TRUST_POINTS)
+    return trust * gains + 1 - trust
 
 
 def _smooth(values: np.ndarray, passes: int) -> np.ndarray:
+    """Blur each row with the weights 1, 2, 1. Each pass adds a variance of half a squared bin."""
     for _ in range(passes):
         padded = np.hstack([values[:, :1], values, values[:, -1:]])
         values = (padded[:, :-2] + 2 * values + padded[:, 2:]) / 4
     return values
-
-
-def _compose(slopes: np.ndarray, gains: np.ndarray, bins: int) -> np.ndarray:
-    """Multiply the map's density by `gains`, and fit new knots that hold equal shares of the result."""
-    fine = np.linspace(0, 1, 8 * bins + 1)
-    derivatives, gain = (_resample(values, fine) for values in (slopes, gains))
-    even = min(0.5, _EVEN_SHARE / len(slopes))
-    gain = (1 - even) * gain / gain.mean(axis=1, keepdims=True) + even * derivatives
-    # Each new knot takes the mean derivative around it: a point value would chase the thin tails.
-    edges = np.clip((np.arange(bins + 2) - 0.5) / bins, 0, 1)
-    images = np.array(
-        [np.interp(edges * shares[-1], shares, places) for shares, places in zip(_knots(gain), _knots(derivatives))]
-    )
-    fitted = np.diff(images, axis=1) / np.diff(edges)
-    return fitted / _knots(fitted)[:, -1:]
-
-
-def _resample(values: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Interpolate each row, whose entries are evenly spaced over [0, 1]."""
-    scaled = places * (values.shape[1] - 1)
-    left = np.minimum(scaled.astype(int), values.shape[1] - 2)
-    return values[:, left] + (scaled - left) * (values[:, left + 1] - values[:, left])
