@@ -3,34 +3,31 @@
 import csv
 import json
 import math
-import re
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import click
 
 from qmcbench.core.spreadsheet import as_cell
-
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+from qmcbench.core.text import blank_controls
 
 
 def say(message: str) -> None:
-    click.echo(_CONTROL.sub(" ", message), err=True)
+    click.echo(blank_controls(message), err=True)
 
 
-def print_json(data: Any) -> None:
+def print_json(data: object) -> None:
     click.echo(json.dumps(_without_nan(data), indent=1))
 
 
-def _without_nan(data: Any) -> Any:
+def _without_nan(data: object) -> object:
     if isinstance(data, Mapping):
         return {key: _without_nan(value) for key, value in data.items()}
     return None if isinstance(data, float) and not math.isfinite(data) else data
 
 
-def print_csv(rows: Sequence[Mapping[str, Any]]) -> None:
+def print_csv(rows: Sequence[Mapping[str, object]]) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(rows[0])
     writer.writerows([as_cell(cell) if isinstance(cell, str) else cell for cell in row.values()] for row in rows)
@@ -40,12 +37,16 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], numeric: S
     """Align by hand: rich's tables cut names to fit the window, and take seconds on thousands of rows."""
     from rich.cells import cell_len
 
-    lines = [[_CONTROL.sub(" ", cell) for cell in row] for row in (header, *rows)]
+    lines = [[blank_controls(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines)]
     for number, line in enumerate(lines):
-        pads = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths)]
-        text = "  ".join(pad + cell if right else cell + pad for cell, pad, right in zip(line, pads, numeric)).rstrip()
-        click.echo(click.style(text, bold=True) if number == 0 else text)
+        cells = []
+        for cell, width, is_number in zip(line, widths, numeric):
+            padding = " " * (width - cell_len(cell))
+            cells.append(padding + cell if is_number else cell + padding)
+        text = "  ".join(cells).rstrip()
+        is_header = number == 0
+        click.echo(click.style(text, bold=True) if is_header else text)
 
 
 @contextmanager
@@ -58,7 +59,8 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
         task = bar.add_task(title, total=None)
 
         def advance(done: int, total: int) -> None:
-            if bar.tasks[0].total is None and done:
+            is_first_call = bar.tasks[0].total is None
+            if is_first_call and done:
                 say(f"{title}: resuming, with {done} of {total} tasks done.")
             bar.update(task, completed=done, total=total)
 

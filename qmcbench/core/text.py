@@ -1,4 +1,7 @@
-"""The one place where a user's file becomes text: gunzip, decode, and even out line ends."""
+"""The one place where a user's file becomes text: gunzip, decode, and even out line ends.
+
+`blank_controls` makes such text safe to show again.
+"""
 
 import codecs
 import gzip
@@ -26,6 +29,22 @@ _MARKS = (
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)["']""")
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "big5"]
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_GZIP_MAGIC = b"\x1f\x8b"  # RFC 1952
+
+# The guesses below are judgements. A longer look is surer, and slower on a large file.
+_UTF16_PROBE_BYTES = 4096
+_CODE_PAGE_PROBE_BYTES = 2**20
+_XML_DECLARATION_BYTES = 200
+"""Room for the version and the encoding, which open an XML file."""
+_WORD_START_BYTES = 100
+"""How far to look back from the first byte that is not ASCII, to take in the start of its word."""
+_UTF16_ZERO_SHARE = 1 / 8
+"""ASCII in UTF-16 is half zeros, and other text has none. A bar well below a half allows for names in any script."""
+_ACCENTED_SHARE = 0.45
+"""A Latin word has a few accented letters. In other scripts half or more of a word's bytes are not ASCII."""
+_FEWEST_TELLING_BYTES = 4
+"""Fewer bytes than this fit almost any code page, so the Western one is assumed."""
 
 
 def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
@@ -33,7 +52,7 @@ def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
             content = file.read(limit + 1)
-        if content.startswith(b"\x1f\x8b") and len(content) <= limit:
+        if content.startswith(_GZIP_MAGIC) and len(content) <= limit:
             content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limit + 1)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"the gzip data is damaged or cut short ({error}). Copy the file again.") from None
@@ -72,6 +91,11 @@ def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
     return text
 
 
+def blank_controls(text: str) -> str:
+    """Put a space for each control character, which could break a line or command a terminal."""
+    return _CONTROL.sub(" ", text)
+
+
 def warn_about(source: object, notes: list[str]) -> None:
     for note in notes:
         warnings.warn(f"{source}: {note}", InputWarning, stacklevel=2)
@@ -82,13 +106,15 @@ def _evident_encoding(content: bytes) -> str | None:
         if content.startswith(mark):
             return encoding
     # Every format here is mostly ASCII, which UTF-16 pads with a zero on one side.
-    even, odd = content[:4096:2].count(0), content[1:4096:2].count(0)
-    if max(even, odd) > min(len(content), 4096) // 8:
+    probe = content[:_UTF16_PROBE_BYTES]
+    even = probe[::2].count(0)
+    odd = probe[1::2].count(0)
+    if max(even, odd) > _UTF16_ZERO_SHARE * len(probe):
         return "utf-16-be" if even > odd else "utf-16-le"
     try:
         content.decode("utf-8")
     except UnicodeDecodeError:
-        declared = _XML_ENCODING.match(content[:200])
+        declared = _XML_ENCODING.match(content[:_XML_DECLARATION_BYTES])
         if declared and not declared[1].lower().startswith(b"utf"):
             return declared[1].decode()
         return os.environ.get(ENCODING_VARIABLE) or None
@@ -100,11 +126,11 @@ def _likely_code_page(content: bytes) -> str:
     from charset_normalizer import from_bytes
 
     first = next(position for position, byte in enumerate(content) if byte > 127)
-    window = content[max(0, first - 100) : first + 2**20]
+    window = content[max(0, first - _WORD_START_BYTES) : first + _CODE_PAGE_PROBE_BYTES]
     words = b" ".join(dict.fromkeys(word for word in _WORD.findall(window) if not word.isascii()))
     possible = [page for page in _CODE_PAGES if _decodes(content, page)] or ["latin-1"]
-    mostly_latin_letters = sum(byte > 127 for byte in words) < 0.45 * len(words)
-    if (mostly_latin_letters or len(words) < 4) and possible[0] == "cp1252":
+    mostly_latin_letters = sum(byte > 127 for byte in words) < _ACCENTED_SHARE * len(words)
+    if (mostly_latin_letters or len(words) < _FEWEST_TELLING_BYTES) and possible[0] == "cp1252":
         return "cp1252"
     best = from_bytes(words, cp_isolation=possible).best()
     return best.encoding if best else possible[0]

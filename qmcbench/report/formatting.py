@@ -4,14 +4,22 @@ import math
 import re
 import unicodedata
 
+from qmcbench.core.text import blank_controls
+
 _LATEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": r"\textless{}", ">": r"\textgreater{}"}
 _LATEX |= {"|": r"\textbar{}", "α": r"$\alpha$", "×": r"$\times$", "–": "--", "[": "{[}", "*": "{*}"}
 _LATEX |= {character: "\\" + character for character in "&%$#_{}"}
+_NOT_IN_XML = re.compile(r"[\ud800-\udfff\ufffe\uffff]")
+_LONGEST_STEM = 60
+"""Enough to recognise a figure, and leaves most of the 260 characters of a Windows path to its folders."""
+_SMALLEST_PLAIN = 0.01
+_LARGEST_PLAIN = 1e7
+"""Outside these two, an exponent is easier to read than a row of zeros."""
 
 
 def printable(text: object) -> str:
-    """Put a space for each control character, which could break a line, an XML file or a terminal."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", " ", str(text))
+    """Blank the control characters, and the code points that an XML file cannot hold."""
+    return _NOT_IN_XML.sub(" ", blank_controls(str(text)))
 
 
 def markdown(text: object) -> str:
@@ -26,7 +34,8 @@ def latex(text: object) -> str:
 def file_stem(name: str, taken: set[str]) -> str:
     """Make a name that is safe on any file system, and unlike those `taken` even without regard to case."""
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
-    base = stem = re.sub(r"[^a-z0-9]+", "-", plain)[:60].strip("-") or "figure"
+    base = re.sub(r"[^a-z0-9]+", "-", plain)[:_LONGEST_STEM].strip("-") or "figure"
+    stem = base
     number = 1
     while stem in taken:
         number += 1
@@ -38,9 +47,9 @@ def file_stem(name: str, taken: set[str]) -> str:
 def number(value: float, digits: int = 3) -> str:
     if math.isnan(value):
         return "–"
-    if value == 0 or 0.01 <= abs(value) < 10**digits:
+    if value == 0 or _SMALLEST_PLAIN <= abs(value) < 10**digits:
         return f"{value:.{digits}g}"
-    if 1 <= abs(value) < 1e7:
+    if 1 <= abs(value) < _LARGEST_PLAIN:
         return f"{value:,.0f}"
     return re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", f"{value:.{digits - 1}e}")
 
