@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks.harness import Row
-from qmcbench.study.results.assemble import hardware
+from qmcbench.study.results.provenance import hardware
 
 SECTIONS = ("kernels", "sequences", "scaling", "time_to_error", "integrals", "coverage", "commands")
 LIBRARIES = ("numba", "numpy", "scipy", "pyagrum", "pgmpy", "qmcpy", "vegas")

@@ -8,7 +8,7 @@ from pathlib import Path
 import yaml
 
 from benchmarks.harness import Row, fastest, judged, python, seconds_of
-from qmcbench.study.config.keys import packaged_configs
+from qmcbench.study.config.lookup import packaged_configs
 
 _TABLE_1 = {
     "name": "table-1",

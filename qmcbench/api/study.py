@@ -13,11 +13,11 @@ from qmcbench.report.claims.judging import published_file
 from qmcbench.report.pages import SCOREBOARD_TITLE, publish, write_scoreboard
 from qmcbench.study.config.load import load_study
 from qmcbench.study.design import Study
+from qmcbench.study.execution.dispatch import Progress, measure_study
 from qmcbench.study.results.assemble import assemble
 from qmcbench.study.results.drift import studies_in
 from qmcbench.study.results.folder import ResultsFolder
 from qmcbench.study.results.storage import COLUMNS, Results, load_results
-from qmcbench.study.running.tasks import Progress, measure_study
 
 Config = str | os.PathLike[str] | Mapping[str, Any]
 Folder = str | os.PathLike[str]

@@ -21,7 +21,7 @@ def list_all(options: bool) -> None:
     from qmcbench.model.library import available_networks
     from qmcbench.samplers.base import ESTIMATORS, SAMPLERS
     from qmcbench.sequences.base import SEQUENCES
-    from qmcbench.study.config.keys import packaged_configs, read_document
+    from qmcbench.study.config.lookup import packaged_configs, read_document
 
     def described(registry: Any) -> dict[str, str]:
         describe = _options if options else lambda component: component.__doc__.splitlines()[0].replace("`", "")

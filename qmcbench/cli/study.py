@@ -18,7 +18,7 @@ _FOLDER = click.Path(path_type=Path)
     metavar="CONFIG...",
     nargs=-1,
     required=True,
-    shell_complete=completing("study.config.keys", lambda module: module.packaged_configs(), files=True),
+    shell_complete=completing("study.config.lookup", lambda module: module.packaged_configs(), files=True),
 )
 @click.option(
     "--out", metavar="DIR", type=_FOLDER, default="results", show_default=True, help="Each study writes to DIR/<name>/."

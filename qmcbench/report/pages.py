@@ -13,7 +13,8 @@ from qmcbench.report import formatting, tables
 from qmcbench.report.claims.judging import Paper, judge
 from qmcbench.report.figures import draw_figures
 from qmcbench.report.selection import CurveData, curves_of
-from qmcbench.study.results.storage import MANIFEST, Results, write_manifest, write_results
+from qmcbench.study.results.manifest import MANIFEST, write_manifest
+from qmcbench.study.results.storage import Results, write_results
 
 SCOREBOARD_TITLE = "# Scoreboard"
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qmcbench.core.errors import InputError
-from qmcbench.study.curves import Labels
+from qmcbench.study.labels import Labels
 from qmcbench.study.results.storage import KEYS, Results, by_curve, error_matrix
 
 

@@ -1,15 +1,20 @@
 """A study: its problems and curves, each under a label of its own."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
+from typing import TypeVar
 
 from qmcbench.core import limits
 from qmcbench.core.errors import InputError
 from qmcbench.study.config.keys import Config
 from qmcbench.study.config.yaml_tree import Document
-from qmcbench.study.curves import Curve, Labels
+from qmcbench.study.curves.base import Curve
+from qmcbench.study.labels import Labels
 from qmcbench.study.problems import SPREAD, Problem
+
+SomeProblem = TypeVar("SomeProblem", bound=Problem)
 
 
 @dataclass
@@ -24,20 +29,24 @@ class Study:
     problems: dict[str, Problem | None] = field(default_factory=dict)
     """None stands for an optional problem whose network is not here."""
     curves: dict[Labels, Curve] = field(default_factory=dict)
-    missing: dict[str, None] = field(default_factory=dict)
+    missing: list[str] = field(default_factory=list)
     """How to get each network that is not here."""
     tasks: int = 0
 
-    def add_problem(self, problem: Problem, detail: str = "") -> Problem:
+    def add_problem(self, problem: SomeProblem, detail: str = "") -> SomeProblem:
         """Reuse an equal problem of the same label. A different one gets `detail`, or a number, after it."""
-        stem = problem.label
-        numbered = (f"{stem}{detail} ({number})" for number in count(2))
+        alternatives = _alternative_labels(problem.label, detail)
         while known := self.problems.get(problem.label):
-            if (repr(known.subject), known.record["reference"]) == (repr(problem.subject), problem.record["reference"]):
+            if isinstance(known, type(problem)) and _are_equal(known, problem):
                 return known
-            problem.label = f"{stem}{detail}" if detail and problem.label == stem else next(numbered)
+            problem.label = next(alternatives)
         self.problems[problem.label] = problem
         return problem
+
+    def add_missing(self, label: str, how_to_get: str) -> None:
+        self.problems[label] = None
+        if how_to_get not in self.missing:
+            self.missing.append(how_to_get)
 
     def add_curve(self, curve: Curve) -> None:
         if curve.labels in self.curves:
@@ -50,3 +59,18 @@ class Study:
         self.tasks += curve.repeats
         limits.require_at_most(self.tasks, limits.TASKS, "tasks")
         self.curves[curve.labels] = curve
+
+    def curves_on(self, problem: Problem) -> list[Curve]:
+        return [curve for curve in self.curves.values() if curve.problem is problem]
+
+
+def _alternative_labels(label: str, detail: str) -> Iterator[str]:
+    if detail:
+        yield f"{label}{detail}"
+    for number in count(2):
+        yield f"{label}{detail} ({number})"
+
+
+def _are_equal(first: Problem, second: Problem) -> bool:
+    same_subject = repr(first.subject) == repr(second.subject)
+    return same_subject and first.record["reference"] == second.record["reference"]

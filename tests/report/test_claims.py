@@ -7,7 +7,7 @@ import qmcbench
 from qmcbench.report.claims.judging import RULES
 from qmcbench.report.claims.measures import Measured, measure
 from qmcbench.report.selection import CurveData
-from qmcbench.study.curves import Labels
+from qmcbench.study.labels import Labels
 from tests.conftest import ROOT
 
 SIZES = 100 * 2 ** np.arange(11)

@@ -17,14 +17,17 @@ _EVIDENCE = ("evidence", "evidence_file", "random_evidence")
 @dataclass(frozen=True)
 class CaseView:
     keys: Case
+    """The case's own keys, and the config's for the rest."""
     document: Document
     place: Place
     own: set[str]
     """The keys that the case itself sets."""
 
     def at(self, key: str, *inner: str | int) -> AbstractContextManager[None]:
+        """Put the line that set `key` in front of any InputError raised inside."""
         inherited = key not in self.own and (key,) in self.document.lines
-        return self.document.at(*(() if inherited else self.place), key, *inner)
+        place = () if inherited else self.place
+        return self.document.at(*place, key, *inner)
 
     def components(self, key: str, registry: Registry[Component], folder: Path) -> list[Named[Component]]:
         components = []
@@ -38,20 +41,32 @@ class CaseView:
         return next((key for key in _EVIDENCE if getattr(self.keys, key)), None)
 
     def label(self, subject: str, subjects: int) -> str:
-        name = self.keys.name
-        return subject if not name else name if subjects == 1 else f"{name}: {subject}"
+        """Name the problem of one of the case's networks or integrands, of which it has `subjects`."""
+        if not self.keys.name:
+            return subject
+        if subjects == 1:
+            return self.keys.name
+        return f"{self.keys.name}: {subject}"
 
 
 def views(config: Config, document: Document) -> Iterator[CaseView]:
-    shared = {key: getattr(config, key) for key in Case.model_fields if key != "name"}
+    """Yield each case, checked. A config with no `cases` is itself the one case."""
     for index, case in enumerate(config.cases or [Case()]):
-        own = case.model_fields_set
-        # Setting one key of a group drops the others that the config set.
-        dropped = {key: None for group in (_SUBJECTS, _EVIDENCE) if own.intersection(group) for key in group}
-        keys = case.model_copy(update=shared | dropped | {key: getattr(case, key) for key in own})
-        view = CaseView(keys, document, ("cases", index) if config.cases else (), own)
+        place = ("cases", index) if config.cases else ()
+        view = CaseView(_laid_over(config, case), document, place, case.model_fields_set)
         _check(view)
         yield view
+
+
+def _laid_over(config: Config, case: Case) -> Case:
+    own = case.model_fields_set
+    keys = {key: getattr(config, key) for key in Case.model_fields if key != "name"}
+    # Setting one key of a group drops the others that the config set.
+    for group in (_SUBJECTS, _EVIDENCE):
+        if own.intersection(group):
+            keys |= dict.fromkeys(group, None)
+    keys |= {key: getattr(case, key) for key in own}
+    return case.model_copy(update=keys)
 
 
 def _check(case: CaseView) -> None:

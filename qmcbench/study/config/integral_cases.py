@@ -9,45 +9,67 @@ from qmcbench.core.registry import Named
 from qmcbench.estimation.integrals import check_method
 from qmcbench.integrals.functions.base import INTEGRANDS, Integrand
 from qmcbench.integrals.samplers.base import INTEGRATORS
+from qmcbench.samplers.base import COUNT
 from qmcbench.sequences.base import SEQUENCES
 from qmcbench.sequences.random import RandomPoints
 from qmcbench.study.config.cases import CaseView
-from qmcbench.study.curves import IntegralCurve, Labels
+from qmcbench.study.curves.integral_curve import IntegralCurve
 from qmcbench.study.design import Study
-from qmcbench.study.problems import EXACT, SPREAD, Problem
+from qmcbench.study.labels import Labels
+from qmcbench.study.problems import EXACT, SPREAD, IntegralProblem, ProblemRecord, ReferenceKind
+
+_TRIAL_POINTS = 5
+"""Any few will do: the trial looks for a fault in the function, and estimates nothing."""
 
 
 def add_integral_case(study: Study, case: CaseView) -> None:
+    """Add a problem for each integrand, and a curve on it for each sampler and sequence."""
     with case.at("reference"):
-        kind = match_name(case.keys.reference, (EXACT, SPREAD), "reference (give a value inside 'integrand')")
+        reference = match_name(case.keys.reference, (EXACT, SPREAD), "reference (give a value inside 'integrand')")
     integrands = case.components("integrand", INTEGRANDS, study.folder)
     for index, integrand in enumerate(integrands):
-        dimension = len(integrand.component.box)
         with case.at("integrand", index):
-            # A trial, on a number of points that cannot be mistaken for the dimension.
-            integrand.component.on_cube(RandomPoints(dimension, 0).block(0, 5 + (dimension == 5)))
-        problem = study.add_problem(_problem(case.label(integrand.label, len(integrands)), integrand, kind))
-        _add_curves(study, case, problem, integrand.component)
+            _try_out(integrand.component)
+        label = case.label(integrand.label, len(integrands))
+        problem = study.add_problem(_problem(label, integrand, wants_exact=reference == EXACT))
+        _add_curves(study, case, problem)
 
 
-def _problem(label: str, integrand: Named[Integrand], kind: str) -> Problem:
+def _try_out(integrand: Integrand) -> None:
+    dimension = len(integrand.box)
+    # With as many points as coordinates, a function that mixes up the two axes would pass.
+    count = _TRIAL_POINTS + 1 if dimension == _TRIAL_POINTS else _TRIAL_POINTS
+    integrand.on_cube(RandomPoints(dimension, 0).block(0, count))
+
+
+def _problem(label: str, integrand: Named[Integrand], wants_exact: bool) -> IntegralProblem:
     value = integrand.component.true_value
-    kind = SPREAD if value is None else kind
-    record = {"integrand": integrand.name, "dimension": len(integrand.component.box), "value": value, "reference": kind}
-    if code := getattr(integrand.component, "function", None):
+    kind: ReferenceKind = EXACT if wants_exact and value is not None else SPREAD
+    record = ProblemRecord(
+        integrand=integrand.name, dimension=len(integrand.component.box), value=value, reference=kind
+    )
+    if code := getattr(integrand.component, "function", None):  # only a user's integrand has it
         record["sha256"] = code.sha256
-    return Problem(label, integrand, kind, record, None if kind == SPREAD else np.array([value]))
+    reference = np.array([value]) if kind == EXACT else None
+    return IntegralProblem(label, integrand, kind, record, reference)
 
 
-def _add_curves(study: Study, case: CaseView, problem: Problem, integrand: Integrand) -> None:
-    keys, sequences = case.keys, enumerate(case.components("sequence", SEQUENCES, study.folder))
+def _add_curves(study: Study, case: CaseView, problem: IntegralProblem) -> None:
+    keys = case.keys
+    sequences = case.components("sequence", SEQUENCES, study.folder)
     samplers = case.components("sampler", INTEGRATORS, study.folder) or [INTEGRATORS.create("mean")]
-    for sampler, (index, sequence) in product(samplers, sequences):
-        labels = Labels(problem.label, sampler.label, sequence.label, "count")
-        repeats = keys.repeats if sequence.component.randomised or sampler.component.learns else 1
+    for sampler, (index, sequence) in product(samplers, enumerate(sequences)):
+        randomised = sequence.component.randomised or sampler.component.learns
+        curve = IntegralCurve(
+            labels=Labels(problem.label, sampler.label, sequence.label, COUNT),
+            problem=problem,
+            sizes=keys.schedule,
+            repeats=keys.repeats if randomised else 1,
+            seed=keys.seed,
+            sampler=sampler,
+            sequence=sequence,
+        )
         with case.at("sequence", index):
             for size in keys.schedule:
-                check_method(integrand, sampler, sequence, size)
-            study.add_curve(
-                IntegralCurve(labels, problem, keys.schedule, repeats, keys.seed, integrand, sampler, sequence)
-            )
+                check_method(problem.subject.component, sampler, sequence, size)
+            study.add_curve(curve)

@@ -1,6 +1,7 @@
 """The JSON Schema of a config, for editors. It describes what people type, before validation widens it."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -11,6 +12,7 @@ from qmcbench.integrals.samplers.base import INTEGRATORS
 from qmcbench.samplers.base import ESTIMATORS, SAMPLERS
 from qmcbench.sequences.base import SEQUENCES
 from qmcbench.study.config.keys import Config
+from qmcbench.study.config.schedule import PROGRESSION_KEYS
 
 Schema = dict[str, Any]
 
@@ -21,7 +23,7 @@ _SIZE: Schema = {"type": ["number", "string"], "exclusiveMinimum": 0}
 def config_schema() -> Schema:
     schema = Config.model_json_schema()
     definitions = schema["$defs"]
-    kinds: dict[str, dict[str, Any]] = {
+    kinds: dict[str, Mapping[str, type | None]] = {
         "network": {},
         "integrand": INTEGRANDS.built_in(),
         "sampler": SAMPLERS.built_in() | INTEGRATORS.built_in(),
@@ -29,7 +31,7 @@ def config_schema() -> Schema:
         "estimator": dict.fromkeys(ESTIMATORS),
     }
     definitions |= {f"{kind}-entry": _entry(components) for kind, components in kinds.items()}
-    progression = {"type": "object", "properties": dict.fromkeys(("start", "stop", "factor", "step"), _SIZE)}
+    progression = {"type": "object", "properties": dict.fromkeys(PROGRESSION_KEYS, _SIZE)}
     typed = {kind: _one_or_more({"$ref": f"#/$defs/{kind}-entry"}) for kind in kinds} | {
         "schedule": {"anyOf": [progression | {"additionalProperties": False}, _one_or_more(_SIZE)]},
         "evidence": {
@@ -48,14 +50,14 @@ def config_schema() -> Schema:
 def _retype(model: Schema, typed: dict[str, Schema]) -> None:
     for key, schema in typed.items():
         description = model["properties"][key].get("description")
-        model["properties"][key] = schema | ({"description": description} if description else {})
+        model["properties"][key] = schema | {"description": description} if description else dict(schema)
 
 
 def _one_or_more(item: Schema) -> Schema:
     return {"anyOf": [item, {"type": "array", "items": item, "minItems": 1}]}
 
 
-def _entry(components: dict[str, Any]) -> Schema:
+def _entry(components: Mapping[str, type | None]) -> Schema:
     """Any text may be a name, because a plug-in's is not known here."""
     name = {"anyOf": [{"enum": list(components)}, _TEXT]} if components else _TEXT
     mapping: Schema = {"type": "object", "required": ["name"], "properties": {"name": name, "label": _TEXT}}
@@ -64,7 +66,9 @@ def _entry(components: dict[str, Any]) -> Schema:
         for key, component in components.items()
         if component
     ]
-    return {"anyOf": [name, mapping | ({"allOf": options} if options else {})]}
+    if options:
+        mapping["allOf"] = options
+    return {"anyOf": [name, mapping]}
 
 
 def _options(component: type) -> Schema:

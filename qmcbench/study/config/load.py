@@ -3,31 +3,26 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from qmcbench.core.errors import match_name
-from qmcbench.core.packaged import packaged_folder
 from qmcbench.sequences.base import SEQUENCES
 from qmcbench.study.config.cases import views
 from qmcbench.study.config.integral_cases import add_integral_case
-from qmcbench.study.config.keys import find_config, read_document, validate
+from qmcbench.study.config.key_validation import validate
+from qmcbench.study.config.lookup import find_config, is_packaged, read_document
 from qmcbench.study.config.network_cases import NetworkCases
 from qmcbench.study.config.yaml_tree import Document
 from qmcbench.study.design import Study
 
 
-def load_study(source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
+def load_study(source: str | os.PathLike[str] | Mapping[str, object]) -> Study:
     """Take a config's path, the name of a packaged one, or its keys as a mapping."""
     if isinstance(source, Mapping):
-        document, folder, stem, argument = Document("config", source), Path(), "study", None
+        study = _empty_study(Document("config", source), default_name="study", source=None, folder=Path())
     else:
-        path = find_config(os.fspath(source))
-        document, folder, stem = read_document(path), path.parent, Path(path.name.removesuffix(".gz")).stem
-        argument = stem if folder.resolve() == packaged_folder("configs").resolve() else path.name
-    config = validate(document, stem)
-    study = Study(config.name or stem, argument, config, document, folder)
+        study = _empty_study_from(find_config(os.fspath(source)))
     networks = NetworkCases(study)
-    for case in views(config, document):
+    for case in views(study.config, study.document):
         if case.keys.network:
             networks.add(case)
         else:
@@ -37,14 +32,34 @@ def load_study(source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
     return study
 
 
+def _empty_study_from(path: Path) -> Study:
+    document = read_document(path)
+    stem = Path(path.name.removesuffix(".gz")).stem
+    source = stem if is_packaged(path) else path.name
+    return _empty_study(document, default_name=stem, source=source, folder=path.parent)
+
+
+def _empty_study(document: Document, default_name: str, source: str | None, folder: Path) -> Study:
+    """Return a study with valid keys, and no problems or curves yet."""
+    config = validate(document, default_name)
+    return Study(name=config.name or default_name, source=source, config=config, document=document, folder=folder)
+
+
 def _check_figures(study: Study) -> None:
-    labels = {
-        key: list(dict.fromkeys(getattr(curve, key) for curve in study.curves)) for key in ("sampler", "sequence")
-    }
-    # The curves of a missing network are not known, so only the problems can then be checked.
-    known = {"problem": list(study.problems)} | ({} if study.missing else labels)
+    """Refuse a figure that asks for a label which the study does not have."""
+    study_labels = _labels_by_key(study)
     for index, figure in enumerate(study.config.figures or []):
-        for key, names in ({"sequence": list(SEQUENCES.built_in())} if figure.x == "points" else known).items():
+        allowed = {"sequence": list(SEQUENCES.built_in())} if figure.x == "points" else study_labels
+        for key, names in allowed.items():
             for name in getattr(figure, key) or []:
                 with study.document.at("figures", index, key):
                     match_name(name, names, key)
+
+
+def _labels_by_key(study: Study) -> dict[str, list[str]]:
+    known = {"problem": list(study.problems)}
+    # The curves of a missing network are not known, so only the problems can then be checked.
+    if not study.missing:
+        known["sampler"] = list(dict.fromkeys(labels.sampler for labels in study.curves))
+        known["sequence"] = list(dict.fromkeys(labels.sequence for labels in study.curves))
+    return known

@@ -1,12 +1,13 @@
 """The problems and curves of the cases that name a network."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from qmcbench.core.errors import InputError, match_name
+from qmcbench.core.registry import Named
 from qmcbench.core.text import file_hash
 from qmcbench.elimination.exact import OutOfReachError, exact
 from qmcbench.elimination.look_ahead import refuse_impossible
@@ -15,66 +16,80 @@ from qmcbench.model.network import Network
 from qmcbench.model.query import Query, find_finding
 from qmcbench.model.random_evidence import random_evidence
 from qmcbench.model.readers.files import read_network, split_name
-from qmcbench.samplers.base import ESTIMATORS, SAMPLERS
+from qmcbench.samplers.base import ESTIMATORS, SAMPLERS, Sampler
 from qmcbench.samplers.combination import Method, papers_sampler
-from qmcbench.sequences.base import SEQUENCES
+from qmcbench.sequences.base import SEQUENCES, Sequence
 from qmcbench.study.config.cases import CaseView
-from qmcbench.study.curves import Labels, NetworkCurve
+from qmcbench.study.config.keys import Entry
+from qmcbench.study.config.reference_file import read_reference
+from qmcbench.study.curves.network_curve import NetworkCurve
 from qmcbench.study.design import Study
-from qmcbench.study.problems import EXACT, FILE, SPREAD, Problem, read_reference
+from qmcbench.study.labels import Labels
+from qmcbench.study.problems import EXACT, FILE, SPREAD, NetworkProblem, ProblemRecord, ReferenceKind
+
+_MOST_LISTED_FINDINGS = 2
+"""A label that lists more is too long for a table's column, so it gives their number."""
+_SECONDS_DECIMALS = 4
+"""A tenth of a millisecond: one timing says no more."""
+_LOG_EVIDENCE_DECIMALS = 10
+"""Finer than any sampler's estimate, and drops the last digits, which depend on the order of the sums."""
+
+
+class _NetworkFile(NamedTuple):
+    name: str
+    network: Network
+    sha256: str
 
 
 class NetworkCases:
+    """Adds cases to a study. Each file is read once, and the references are left until all cases are checked."""
+
     def __init__(self, study: Study) -> None:
         self._study = study
-        self._networks: dict[Path, Network] = {}
-        self._hashes: dict[Path, str] = {}
-        self._first_cases: dict[Problem, tuple[Query, CaseView]] = {}
+        self._files: dict[Path, _NetworkFile] = {}
+        self._first_cases: dict[NetworkProblem, CaseView] = {}
 
     def add(self, case: CaseView) -> None:
-        for label, path, query in self._queries(case):
-            reference, findings = case.keys.reference, query.named_evidence()
-            kind = reference.lower() if reference.lower() in (EXACT, SPREAD) else FILE
-            record = {"network": path.name, "sha256": self._hashes[path], "nodes": len(query.network.nodes)}
-            record |= {"evidence": findings, "reference": reference if kind == FILE else kind}
-            listed = (
-                ", ".join(map("=".join, findings.items())) if 0 < len(findings) < 3 else f"{len(findings)} findings"
-            )
-            problem = self._study.add_problem(Problem(label, query, kind, record), f" | {listed}")
-            self._first_cases.setdefault(problem, (query, case))
-            self._add_curves(case, problem, query)
-
-    def find_references(self) -> None:
-        for problem, (query, case) in self._first_cases.items():
-            with case.at(case.evidence_key or "network"):
-                if problem.reference_kind == EXACT:
-                    _solve(problem, query, case.keys.memory_gib)
-                else:
-                    refuse_impossible(query)
-            if problem.reference_kind == FILE:
-                path = self._study.folder / case.keys.reference
-                with case.at("reference"):
-                    problem.reference = read_reference(path, query)
-                problem.record["reference_sha256"] = file_hash(path)
-
-    def _queries(self, case: CaseView) -> Iterator[tuple[str, Path, Query]]:
-        entries, drawn = case.keys.network or [], case.keys.random_evidence
-        seeds = drawn.seed if drawn else [0]
+        """Add a problem for each network and each seed of random evidence, and the curves on it."""
+        entries = case.keys.network or []
+        seeds = case.keys.random_evidence.seed if case.keys.random_evidence else [0]
         for (index, entry), seed in product(enumerate(entries), seeds):
-            label = case.label(entry.get("label") or split_name(Path(entry["name"]))[0], len(entries))
-            label += f" #{seed}" if len(seeds) > 1 else ""
+            label = case.label(_network_label(entry), len(entries))
+            if len(seeds) > 1:
+                label += f" #{seed}"
             with case.at("network", index):
-                _refuse_options(entry)
                 try:
-                    path = find_network(entry["name"], self._study.folder)
+                    file = self._read(entry)
                 except NotDownloadedError as error:
                     if not case.keys.optional:
                         raise
-                    self._study.problems[label] = self._study.missing[str(error)] = None
+                    self._study.add_missing(label, str(error))
                     continue
-                if path not in self._networks:
-                    self._networks[path], self._hashes[path] = read_network(path), file_hash(path)
-            yield label, path, self._query(case, self._networks[path], seed)
+            query = self._query(case, file.network, seed)
+            problem = self._study.add_problem(_problem(label, file, query, case.keys.reference), _detail(query))
+            self._first_cases.setdefault(problem, case)
+            self._add_curves(case, problem)
+
+    def find_references(self) -> None:
+        """Give each problem its true marginals. A fault is put on the first case that named the problem."""
+        for problem, case in self._first_cases.items():
+            with case.at(case.evidence_key or "network"):
+                if problem.reference_kind == EXACT:
+                    _solve(problem, case.keys.memory_gib)
+                else:
+                    refuse_impossible(problem.subject)
+            if problem.reference_kind == FILE:
+                path = self._study.folder / case.keys.reference
+                with case.at("reference"):
+                    problem.reference = read_reference(path, problem.subject)
+                problem.record["reference_sha256"] = file_hash(path)
+
+    def _read(self, entry: Entry) -> _NetworkFile:
+        _refuse_options(entry)
+        path = find_network(entry["name"], self._study.folder)
+        if path not in self._files:
+            self._files[path] = _NetworkFile(path.name, read_network(path), file_hash(path))
+        return self._files[path]
 
     def _query(self, case: CaseView, network: Network, seed: int) -> Query:
         keys = case.keys
@@ -88,35 +103,84 @@ class NetworkCases:
                 return Query.from_names(network, read_evidence_file(self._study.folder / keys.evidence_file, network))
             return Query.from_names(network, (keys.evidence or {}).items())
 
-    def _add_curves(self, case: CaseView, problem: Problem, query: Query) -> None:
-        keys, folder = case.keys, self._study.folder
-        samplers = case.components("sampler", SAMPLERS, folder) or [SAMPLERS.create(papers_sampler(query))]
-        sequences = enumerate(case.components("sequence", SEQUENCES, folder))
-        for sampler, (index, sequence), entry in product(samplers, sequences, keys.estimator or [{"name": None}]):
-            with case.at("estimator"):
-                _refuse_options(entry)
-                estimator = entry["name"] and match_name(entry["name"], ESTIMATORS, "estimator")
-            with case.at("sampler" if keys.sampler else "network"):
-                method = Method.checked(query, sampler, sequence, estimator)
-            labels = Labels(problem.label, sampler.label, sequence.label, entry.get("label") or method.estimator)
-            repeats = keys.repeats if method.randomised else 1
+    def _add_curves(self, case: CaseView, problem: NetworkProblem) -> None:
+        """Add a curve for each sampler, sequence and estimator."""
+        keys = case.keys
+        query = problem.subject
+        samplers = case.components("sampler", SAMPLERS, self._study.folder) or [SAMPLERS.create(papers_sampler(query))]
+        sequences = case.components("sequence", SEQUENCES, self._study.folder)
+        estimators = keys.estimator or [{}]  # an empty entry leaves the choice to the sampler
+        for sampler, (index, sequence), estimator in product(samplers, enumerate(sequences), estimators):
+            method = _method(case, query, sampler, sequence, estimator)
+            curve = NetworkCurve(
+                labels=Labels(problem.label, sampler.label, sequence.label, estimator.get("label") or method.estimator),
+                problem=problem,
+                sizes=keys.schedule,
+                repeats=keys.repeats if method.randomised else 1,
+                seed=keys.seed,
+                method=method,
+            )
+            # An extensible sequence that has the largest size has all the smaller ones.
+            sizes_to_check = keys.schedule[-1:] if sequence.component.extensible else keys.schedule
             with case.at("sequence", index):
-                for size in keys.schedule[-1:] if sequence.component.extensible else keys.schedule:
+                for size in sizes_to_check:
                     method.check_size(query, size)
-                self._study.add_curve(NetworkCurve(labels, problem, keys.schedule, repeats, keys.seed, query, method))
+                self._study.add_curve(curve)
 
 
-def _solve(problem: Problem, query: Query, memory_gib: float) -> None:
+def _network_label(entry: Entry) -> str:
+    return entry.get("label") or split_name(Path(entry["name"]))[0]
+
+
+def _problem(label: str, file: _NetworkFile, query: Query, reference: str) -> NetworkProblem:
+    kind = _reference_kind(reference)
+    record = ProblemRecord(
+        network=file.name,
+        sha256=file.sha256,
+        nodes=len(query.network.nodes),
+        evidence=query.named_evidence(),
+        reference=reference if kind == FILE else kind,
+    )
+    return NetworkProblem(label, query, kind, record)
+
+
+def _reference_kind(reference: str) -> ReferenceKind:
+    if reference.lower() == EXACT:
+        return EXACT
+    if reference.lower() == SPREAD:
+        return SPREAD
+    return FILE
+
+
+def _detail(query: Query) -> str:
+    """Return what tells this problem from another of the same label."""
+    findings = query.named_evidence()
+    if 1 <= len(findings) <= _MOST_LISTED_FINDINGS:
+        return " | " + ", ".join(f"{node}={state}" for node, state in findings.items())
+    return f" | {len(findings)} findings"
+
+
+def _method(
+    case: CaseView, query: Query, sampler: Named[Sampler], sequence: Named[Sequence], estimator: Entry
+) -> Method:
+    with case.at("estimator"):
+        _refuse_options(estimator)
+        name = estimator.get("name") and match_name(estimator["name"], ESTIMATORS, "estimator")
+    with case.at("sampler" if case.keys.sampler else "network"):
+        return Method.checked(query, sampler, sequence, name)
+
+
+def _solve(problem: NetworkProblem, memory_gib: float) -> None:
     try:
-        answer = exact(query, memory_gib)
+        answer = exact(problem.subject, memory_gib)
     except OutOfReachError as error:
         raise InputError(f"{error} A study can set 'reference' to 'spread' or to a file.") from None
     problem.reference = answer.marginals
-    problem.record["exact_seconds"] = round(answer.seconds, 4)
+    problem.record["exact_seconds"] = round(answer.seconds, _SECONDS_DECIMALS)
     if not math.isnan(answer.log_evidence):
-        problem.record["log10_evidence"] = round(answer.log_evidence / math.log(10), 10)
+        problem.record["log10_evidence"] = round(answer.log_evidence / math.log(10), _LOG_EVIDENCE_DECIMALS)
 
 
-def _refuse_options(entry: Mapping[str, Any]) -> None:
+def _refuse_options(entry: Mapping[str, object]) -> None:
     for key in entry:
         match_name(key, ("name", "label"), "key")

@@ -7,7 +7,8 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import pairwise
+from typing import Any, NoReturn
 
 import yaml
 
@@ -25,6 +26,7 @@ _LEADING_DIGITS = re.compile(r"[1-9]\d{0,2}(,\d{3})*")
 class Document:
     source: str
     data: Any
+    """Whatever the user wrote: nothing is known of its shape until it is validated."""
     lines: dict[Place, int] = field(default_factory=dict)
 
     def describe(self, place: Place) -> str:
@@ -74,7 +76,10 @@ def _check_nesting(text: str, source: str) -> None:
     """Count on the stream of events, because composing a deep document would overflow the stack."""
     depth = 0
     for count, event in enumerate(yaml.parse(text, yaml.BaseLoader)):
-        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        if isinstance(event, yaml.CollectionStartEvent):
+            depth += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            depth -= 1
         if depth > limits.NESTING or count > limits.CONFIG_VALUES:
             raise InputError(
                 f"{source}: line {getattr(event.start_mark, 'line', 0) + 1}: "
@@ -85,9 +90,10 @@ def _check_nesting(text: str, source: str) -> None:
 
 class _Builder:
     def __init__(self, document: Document) -> None:
-        self._document, self._values = document, 0
+        self._document = document
+        self._values = 0
 
-    def build(self, node: yaml.Node, place: Place) -> Any:
+    def build(self, node: yaml.Node, place: Place) -> object:
         self._values += 1
         if self._values > limits.CONFIG_VALUES or len(place) > limits.NESTING:
             self._refuse(
@@ -97,16 +103,18 @@ class _Builder:
         if isinstance(node, yaml.ScalarNode):
             return node.value
         if isinstance(node, yaml.SequenceNode):
-            items = _with_thousands(node.value) if place and str(place[-1]).lower() == "schedule" else node.value
+            is_schedule = bool(place) and str(place[-1]).lower() == "schedule"
+            items = _with_thousands(node.value) if is_schedule else node.value
             for index, item in enumerate(items):
                 self._document.lines[(*place, index)] = item.start_mark.line + 1
             return [self.build(item, (*place, index)) for index, item in enumerate(items)]
         return self._mapping(node, place)
 
-    def _mapping(self, node: yaml.Node, place: Place) -> dict[str, Any]:
-        own: dict[str, Any] = {}
-        merged: dict[str, Any] = {}
-        previous_key, previous = "", node
+    def _mapping(self, node: yaml.Node, place: Place) -> dict[str, object]:
+        own: dict[str, object] = {}
+        merged: dict[str, object] = {}
+        previous_key = ""
+        previous = node
         for key, value in node.value:
             if not isinstance(key, yaml.ScalarNode):
                 self._refuse(key, "a key must be plain text.")
@@ -116,21 +124,29 @@ class _Builder:
                 own[previous_key] = previous.value
                 continue
             if key.value == "<<":
-                for base in value.value if isinstance(value, yaml.SequenceNode) else [value]:
-                    built = self.build(base, (*place, "<<"))
-                    if not isinstance(built, dict):
-                        self._refuse(key, "'<<' merges only mappings.")
-                    merged = built | merged
+                merged = self._merged(key, value, place) | merged
                 continue
             if key.value in own:
                 first = self._document.lines[(*place, key.value)]
                 self._refuse(key, f"the key {quoted(key.value)} is repeated (first on line {first}). Remove one.")
             self._document.lines[(*place, key.value)] = key.start_mark.line + 1
             own[key.value] = self.build(value, (*place, key.value))
-            previous_key, previous = key.value, value
+            previous_key = key.value
+            previous = value
         return merged | own
 
-    def _refuse(self, node: yaml.Node, cause: str) -> None:
+    def _merged(self, key: yaml.Node, value: yaml.Node, place: Place) -> dict[str, object]:
+        """Return the keys that `<<` brings in. Of several mappings, the earlier wins."""
+        bases = value.value if isinstance(value, yaml.SequenceNode) else [value]
+        merged: dict[str, object] = {}
+        for base in bases:
+            built = self.build(base, (*place, "<<"))
+            if not isinstance(built, dict):
+                self._refuse(key, "'<<' merges only mappings.")
+            merged = built | merged
+        return merged
+
+    def _refuse(self, node: yaml.Node, cause: str) -> NoReturn:
         raise InputError(f"{self._document.source}: line {node.start_mark.line + 1}: {cause}")
 
 
@@ -147,7 +163,7 @@ def _joined(number: yaml.Node, group: yaml.Node) -> yaml.Node:
 
 def _with_thousands(items: list[yaml.Node]) -> list[yaml.Node]:
     """Read [1,500, 3,000] as two sizes, and [250,500] too: there, no comma has a space to set it apart."""
-    spaced = any(later.start_mark.index > item.end_mark.index + 1 for item, later in zip(items, items[1:]))  # noqa: RUF007
+    spaced = any(later.start_mark.index > item.end_mark.index + 1 for item, later in pairwise(items))
     joined: list[yaml.Node] = []
     for item in items:
         if joined and _continues(joined[-1], item) and (spaced or item.value.startswith("0")):

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from qmcbench.core.errors import InputError
-from qmcbench.study.results.storage import KEYS, MANIFEST, read_manifest, read_table
+from qmcbench.study.labels import Labels
+from qmcbench.study.results.manifest import MANIFEST, not_rerun, read_manifest
+from qmcbench.study.results.storage import KEYS, read_table
 
 
 @dataclass
@@ -24,20 +26,23 @@ def compare(results: Path, baseline: Path, tolerance: float) -> Comparison:
     """Each path is one study's folder, or a folder of studies."""
     if not 0 <= tolerance < math.inf:
         raise InputError(f"the tolerance must be 0 or more, not {tolerance}.")
-    ours, theirs, comparison = studies_in(results), studies_in(baseline), Comparison()
-    if results in ours.values() and baseline in theirs.values():
-        ours = dict(zip(theirs, ours.values()))
-    elif results in ours.values():
+    ours = studies_in(results)
+    theirs = studies_in(baseline)
+    ours_is_one_study = results in ours.values()
+    theirs_is_one_study = baseline in theirs.values()
+    if ours_is_one_study and theirs_is_one_study:
+        ours = dict.fromkeys(theirs, results)  # compared whatever their folders are called
+    elif ours_is_one_study:
         theirs = {name: folder for name, folder in theirs.items() if name in ours}
-    elif baseline in theirs.values():
+    elif theirs_is_one_study:
         ours = {name: folder for name, folder in ours.items() if name in theirs}
+    comparison = Comparison()
     for name in dict.fromkeys([*theirs, *ours]):
         if name in ours and name in theirs:
             _compare_study(name, ours[name], theirs[name], tolerance, comparison)
         else:
-            comparison.failures.append(
-                f"{name}: the study is missing from the {'baseline' if name in ours else 'results'}"
-            )
+            lacking = "baseline" if name in ours else "results"
+            comparison.failures.append(f"{name}: the study is missing from the {lacking}")
     return comparison
 
 
@@ -51,20 +56,27 @@ def studies_in(folder: Path) -> dict[str, Path]:
 
 
 def _compare_study(study: str, results: Path, baseline: Path, tolerance: float, comparison: Comparison) -> None:
-    ours, theirs = (read_table(folder, "alpha").set_index(KEYS)["alpha"].to_dict() for folder in (results, baseline))
-    problems = read_manifest(results)["problems"] if (results / MANIFEST).exists() else {}
-    stale = [label for label, record in problems.items() if not record["rerun"]]
+    ours = _alphas(results)
+    theirs = _alphas(baseline)
+    stale = not_rerun(read_manifest(results)) if (results / MANIFEST).exists() else []
     comparison.skipped += [f"{study}: {label}" for label in stale]
     for labels in dict.fromkeys([*theirs, *ours]):
-        if labels[0] in stale:
+        if labels.problem in stale:
             continue
         curve = f"{study}: {', '.join(labels)}"
         if labels not in ours or labels not in theirs:
-            comparison.failures.append(f"{curve}: missing from the {'baseline' if labels in ours else 'results'}")
+            lacking = "baseline" if labels in ours else "results"
+            comparison.failures.append(f"{curve}: missing from the {lacking}")
             continue
         comparison.compared += 1
-        alpha, expected = ours[labels], theirs[labels]
+        alpha = ours[labels]
+        expected = theirs[labels]
         drift = 0.0 if math.isnan(alpha) and math.isnan(expected) else abs(alpha - expected)
         comparison.largest_drift = max(comparison.largest_drift, drift)
-        if not drift <= tolerance:
+        if math.isnan(drift) or drift > tolerance:
             comparison.failures.append(f"{curve}: alpha is {alpha:.4f}, and the baseline has {expected:.4f}")
+
+
+def _alphas(folder: Path) -> dict[Labels, float]:
+    alphas = read_table(folder, "alpha").set_index(KEYS)["alpha"]
+    return {Labels(*labels): alpha for labels, alpha in alphas.items()}

@@ -11,10 +11,12 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from qmcbench.core.errors import InputError, RunError
-from qmcbench.study.results.storage import COLUMNS, MANIFEST, read_manifest
-from qmcbench.study.running.journal import Journal
+from qmcbench.study.execution.journal import Journal
+from qmcbench.study.results.manifest import MANIFEST, read_manifest
+from qmcbench.study.results.storage import COLUMNS
 
-_AT_WORKING_FOLDER, _RENAME_EXCHANGE = -100, 2
+_AT_WORKING_FOLDER = -100  # AT_FDCWD, in Linux's fcntl.h
+_RENAME_EXCHANGE = 2  # in Linux's fs.h
 _ALWAYS_WRITTEN = {MANIFEST, "README.md", "report.html", *(f"{name}.csv" for name in COLUMNS)}
 
 
@@ -24,7 +26,8 @@ class ResultsFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._work = path.with_name(f".{path.name}.work")
-        self._staged, self._retired = self._work / "new", self._work / "old"
+        self._staged = self._work / "new"
+        self._retired = self._work / "old"
         self.journal = Journal(self._work / "journal")
 
     @classmethod
@@ -105,8 +108,10 @@ class ResultsFolder:
         (self._work / "journal").unlink(missing_ok=True)
 
     def _carry_over(self, old: Path, new: Path, written: set[str]) -> None:
+        """Put the user's files, which are all but those `written`, into the new folder."""
         for path in old.iterdir():
-            target, is_folder = new / path.name, path.is_dir() and not path.is_symlink()
+            target = new / path.name
+            is_folder = path.is_dir() and not path.is_symlink()
             if path.relative_to(self.path).as_posix() in written and not is_folder:
                 continue
             if is_folder and (target.is_dir() or not target.exists()):
@@ -137,10 +142,12 @@ class ResultsFolder:
 
 
 def _exchange(first: Path, second: Path) -> bool:
-    rename = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
-    return bool(
-        rename and rename(_AT_WORKING_FOLDER, bytes(first), _AT_WORKING_FOLDER, bytes(second), _RENAME_EXCHANGE) == 0
-    )
+    """Exchange two folders in one step, and return whether the system could."""
+    renameat2 = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
+    if renameat2 is None:
+        return False
+    status = renameat2(_AT_WORKING_FOLDER, bytes(first), _AT_WORKING_FOLDER, bytes(second), _RENAME_EXCHANGE)
+    return status == 0
 
 
 def _flush(path: Path) -> None:

@@ -1,11 +1,9 @@
-"""A results folder's tables and manifest, written and read. docs/results.md defines the format."""
+"""A results folder's tables, written and read. docs/results.md defines the format."""
 
 import io
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,10 +11,9 @@ import pandas as pd
 from qmcbench.core.errors import InputError, located
 from qmcbench.core.spreadsheet import as_cell, from_cell
 from qmcbench.core.text import read_text
-from qmcbench.study.curves import Labels
+from qmcbench.study.labels import Labels
+from qmcbench.study.results.manifest import Manifest, not_rerun, read_manifest, write_manifest
 
-FORMAT = 1
-MANIFEST = "manifest.json"
 KEYS = list(Labels._fields)
 COLUMNS = {
     "errors": ["n", "repeat", "error", "reference"],
@@ -26,7 +23,9 @@ COLUMNS = {
     "weights": ["n", "log10_evidence", "effective_samples"],
 }
 DIGITS = 12
+"""Significant digits in a file: more than any error needs, without the last few of a double, which are rounding."""
 _TEXT_COLUMNS = (*KEYS, "note", "reference")
+_WHOLE_COLUMNS = ("n", "repeat", "repeats", "sizes")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +33,7 @@ class Results:
     """The tables of one study. Each starts with the columns problem, sampler, sequence and estimator."""
 
     folder: Path
-    manifest: dict[str, Any]
+    manifest: Manifest
     errors: pd.DataFrame
     mse: pd.DataFrame
     alpha: pd.DataFrame
@@ -48,7 +47,7 @@ class Results:
     @property
     def not_rerun(self) -> list[str]:
         """The problems whose network was missing, so that their rows, if any, come from an earlier run."""
-        return [label for label, record in self.manifest["problems"].items() if not record["rerun"]]
+        return not_rerun(self.manifest)
 
 
 def by_curve(table: pd.DataFrame) -> Iterator[tuple[Labels, pd.DataFrame]]:
@@ -75,37 +74,12 @@ def write_results(results: Results, folder: Path) -> None:
     write_manifest(results.manifest, folder)
 
 
-def write_manifest(manifest: dict[str, Any], folder: Path) -> None:
-    text = json.dumps(manifest, indent=1, ensure_ascii=False, default=str)
-    (folder / MANIFEST).write_text(text + "\n", encoding="utf-8", errors="backslashreplace", newline="\n")
-
-
-def read_manifest(folder: Path) -> dict[str, Any]:
-    if not (folder / MANIFEST).is_file():
-        raise InputError(f"{folder} is not a results folder: it has no {MANIFEST}. 'qmcbench run' writes one.")
-    with located(folder / MANIFEST):
-        text = read_text(folder / MANIFEST)
-        try:
-            manifest = json.loads(text)
-            if manifest["format"] != FORMAT:
-                raise InputError(f"has format {manifest['format']}, and this release reads {FORMAT}. Upgrade qmcbench.")
-            if not (manifest["name"] and isinstance(manifest["config"], dict) and isinstance(manifest["files"], list)):
-                raise TypeError("a field has the wrong type")
-            for record in manifest["problems"].values():
-                record["rerun"], record["reference"]
-        except InputError:
-            raise
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-            raise InputError(
-                f"is damaged ({type(error).__name__}: {error}). Restore it, or run the study again."
-            ) from None
-    return manifest
-
-
 def load_results(folder: str | Path) -> Results:
     """Open a results folder that this or any earlier release wrote."""
     folder = Path(folder)
-    return Results(folder, read_manifest(folder), **{name: read_table(folder, name) for name in COLUMNS})
+    manifest = read_manifest(folder)
+    tables = {name: read_table(folder, name) for name in COLUMNS}
+    return Results(folder, manifest, **tables)
 
 
 def read_table(folder: Path, name: str) -> pd.DataFrame:
@@ -117,15 +91,17 @@ def read_table(folder: Path, name: str) -> pd.DataFrame:
             if missing := [column for column in (*KEYS, *COLUMNS[name]) if column not in table]:
                 raise ValueError(f"it has no column {missing[0]!r}")
             for column in (*KEYS, *COLUMNS[name]):
-                if column in _TEXT_COLUMNS:
-                    table[column] = table[column].map(from_cell)
-                else:
-                    whole = column in ("n", "repeat", "repeats", "sizes")
-                    table[column] = (
-                        table[column].astype("int64") if whole else table[column].replace("", "nan").astype(float)
-                    )
+                table[column] = _typed(column, table[column])
         except (ValueError, OverflowError) as error:
             raise InputError(
                 f"is not a table that qmcbench wrote ({error}). Restore it, or run the study again."
             ) from None
     return table
+
+
+def _typed(column: str, cells: pd.Series) -> pd.Series:
+    if column in _TEXT_COLUMNS:
+        return cells.map(from_cell)
+    if column in _WHOLE_COLUMNS:
+        return cells.astype("int64")
+    return cells.replace("", "nan").astype(float)

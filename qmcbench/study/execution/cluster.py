@@ -3,22 +3,29 @@
 import logging
 import warnings
 from collections.abc import Generator
-from typing import Any
+from typing import TYPE_CHECKING
 
 from qmcbench.core.errors import InputError, RunError
 from qmcbench.core.version import code_fingerprint
-from qmcbench.study.curves import Curve, Measurement
+from qmcbench.study.curves.base import Curve
+from qmcbench.study.curves.measurement import Measurement
+from qmcbench.study.execution.tasks import Finished, Task
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _CONNECT_SECONDS = 5
+"""A running scheduler answers at once, so a longer wait would mostly delay the message about a wrong address."""
 _WORKER_SECONDS = 60
+"""Longer, because workers may still be starting when the scheduler is already up."""
 
 
-def on_cluster(tasks: list[tuple[str, Curve, int]], address: str) -> Generator[tuple[str, Measurement], None, None]:
+def on_cluster(tasks: list[Task], address: str) -> Generator[Finished, None, None]:
     try:
         import distributed
     except ImportError:
         raise InputError('--scheduler needs Dask. In the checkout, run: pip install ".[cluster]"') from None
-    with _connect(distributed, address) as client, warnings.catch_warnings():
+    with _connect(address) as client, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         try:
             client.wait_for_workers(1, timeout=_WORKER_SECONDS)
@@ -27,25 +34,25 @@ def on_cluster(tasks: list[tuple[str, Curve, int]], address: str) -> Generator[t
                 f"the scheduler at {address} has no worker. Start one with 'dask worker {address}'."
             ) from None
         # A submitted value, unlike a scattered one, can be made again if its worker dies.
-        curves = {
-            curve: client.submit(_unwrap, _Opaque(curve), pure=False)
-            for curve in dict.fromkeys(task[1] for task in tasks)
-        }
+        curves = dict.fromkeys(task.curve for task in tasks)
+        sent = {curve: client.submit(_unwrap, _Opaque(curve), pure=False) for curve in curves}
         code = code_fingerprint("")
-        keys = {client.submit(_measure, curves[curve], repeat, code, pure=False): key for key, curve, repeat in tasks}
+        keys = {client.submit(_measure, sent[task.curve], task.repeat, code, pure=False): task.key for task in tasks}
         try:
             for future, measurement in distributed.as_completed(list(keys), client.loop, with_results=True):
                 if isinstance(measurement, BaseException):
                     raise measurement
-                yield keys.pop(future), measurement
+                yield Finished(keys.pop(future), measurement)
         except (distributed.KilledWorker, distributed.CancelledError, OSError, ImportError) as error:
             raise RunError(f"the cluster at {address} failed: {error}. Run the same command to resume.") from None
 
 
-def _connect(distributed: Any, address: str) -> Any:
+def _connect(address: str) -> "Client":
+    from distributed import Client
+
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
-        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"no Dask scheduler answers at {address} ({error}). "

@@ -5,7 +5,7 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 
-from qmcbench.study.curves import Measurement
+from qmcbench.study.curves.measurement import Measurement
 
 
 class Journal:
@@ -20,12 +20,15 @@ class Journal:
             for line in file:
                 checksum, _, record = line.rstrip(b"\n").partition(b" ")
                 if record and checksum == b"%08x" % zlib.crc32(record):
-                    key, measurement = json.loads(record)
-                    finished[key] = measurement
+                    key, fields = json.loads(record)
+                    # Another release's line may have other fields. Its key matches no task of this one.
+                    with suppress(TypeError):
+                        finished[key] = Measurement(**fields)
         return finished
 
     def add(self, key: str, measurement: Measurement) -> None:
-        record = json.dumps([key, measurement]).encode()
+        fields = {name: value for name, value in vars(measurement).items() if value is not None}
+        record = json.dumps([key, fields]).encode()
         # The leading newline closes any line that a crash left open.
         with self._path.open("ab") as file:
             file.write(b"\n%08x %s\n" % (zlib.crc32(record), record))
