@@ -9,7 +9,7 @@ from typing import Any
 
 from qmcbench.core.errors import InputError, InputWarning
 from qmcbench.core.threads import thread_count
-from qmcbench.report.claims.judging import published_file
+from qmcbench.report.claims.specs import published_file
 from qmcbench.report.pages import SCOREBOARD_TITLE, publish, write_scoreboard
 from qmcbench.study.config.load import load_study
 from qmcbench.study.design import Study

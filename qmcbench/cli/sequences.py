@@ -46,7 +46,7 @@ def points(discrepancy: bool, plot: Path | None, axes: tuple[int, int], **questi
 
 
 def _plot(sequence: Any, drawn: Any, axes: tuple[int, int], path: Path) -> None:
-    from qmcbench.report.figures import points_figure
+    from qmcbench.report.figures.scatter import points_figure
 
     if not all(1 <= axis <= drawn.shape[1] for axis in axes):
         raise InputError(f"--axes {axes[0]} {axes[1]}: the coordinates count from 1 to {drawn.shape[1]}.")

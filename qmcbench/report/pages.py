@@ -4,66 +4,97 @@ import base64
 import shlex
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 from urllib.parse import quote
 
 import jinja2
 
 from qmcbench.report import formatting, tables
 from qmcbench.report.claims.judging import Paper, judge
-from qmcbench.report.figures import draw_figures
+from qmcbench.report.figures.draw import DrawnFigure, draw_figures
 from qmcbench.report.selection import CurveData, curves_of
-from qmcbench.study.results.manifest import MANIFEST, write_manifest
+from qmcbench.study.results.manifest import MANIFEST, Manifest, write_manifest
 from qmcbench.study.results.storage import Results, write_results
 
 SCOREBOARD_TITLE = "# Scoreboard"
 
 
+class _PaperPage(NamedTuple):
+    citation: str
+    tally: str
+    tables: list[tables.Table]
+
+
+class _ScoreboardEntry(NamedTuple):
+    title: str
+    link: str
+    not_rerun: list[str]
+    paper: _PaperPage | None
+
+
 def publish(results: Results, folder: Path, pdf: bool = False, latex: bool = False) -> None:
     """Fill an empty folder with the tables, figures and pages. The manifest lists them all."""
     write_results(results, folder)
-    manifest, curves = results.manifest, curves_of(results)
-    figures = draw_figures(results, folder / "figures", ["png", "svg", *["pdf"] * pdf])
+    formats = ["png", "svg", "pdf"] if pdf else ["png", "svg"]
+    figures = draw_figures(results, folder / "figures", formats)
+    _write_pages(results, figures, folder, latex)
+    files = {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
+    results.manifest["files"] = sorted(files | {MANIFEST})
+    write_manifest(results.manifest, folder)
+
+
+def _write_pages(results: Results, figures: list[DrawnFigure], folder: Path, latex: bool) -> None:
+    manifest = results.manifest
+    curves = curves_of(results)
+    rates = tables.alpha_table(curves, manifest["problems"])
     paper = _paper(results, curves)
+    paper_page = _paper_page(paper) if paper else None
     page = {
-        "title": manifest["config"].get("title") or results.name,
+        "title": _title(results),
         "description": manifest["config"].get("description", ""),
         "notes": manifest.get("notes", []),
         "figures": figures,
-        "rates": tables.alpha_table(curves, manifest["problems"]),
+        "rates": rates,
         "problems": tables.problem_table(manifest["problems"]),
         "costs": tables.cost_table(curves),
-        "paper": paper and _paper_page(paper),
-        "rules": paper and tables.rules_table([paper]),
+        "paper": paper_page,
+        "rules": tables.rules_table([paper]) if paper else None,
         "command": _rerun_command(manifest.get("source")),
-        "machine": ", ".join(
-            f"{key} {value}" for part in ("hardware", "versions") for key, value in manifest.get(part, {}).items()
-        ),
+        "machine": _machine(manifest),
     }
     images = [base64.b64encode((folder / "figures" / f"{figure.stem}.svg").read_bytes()).decode() for figure in figures]
     _render("study.md", folder / "README.md", **page)
     _render("study.html", folder / "report.html", images=images, **page)
     if latex:
-        _render(
-            "tables.tex", folder / "tables.tex", tables=[page["rates"], *(page["paper"]["tables"] if paper else [])]
-        )
-    files = {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
-    manifest["files"] = sorted(files | {MANIFEST})
-    write_manifest(manifest, folder)
+        claims_tables = paper_page.tables if paper_page else []
+        _render("tables.tex", folder / "tables.tex", tables=[rates, *claims_tables])
 
 
 def write_scoreboard(studies: list[Results], path: Path) -> None:
-    papers = [(results, _paper(results, curves_of(results))) for results in studies]
-    entries = [
-        {
-            "title": results.manifest["config"].get("title") or results.name,
-            "link": quote(results.folder.name),
-            "not_rerun": results.not_rerun,
-            "paper": paper and _paper_page(paper),
-        }
-        for results, paper in sorted(papers, key=lambda pair: pair[1] is None)
-    ]
-    _render("scoreboard.md", path, studies=entries, rules=tables.rules_table([paper for _, paper in papers if paper]))
+    papers = []
+    entries = []
+    for results in studies:
+        paper = _paper(results, curves_of(results))
+        if paper:
+            papers.append(paper)
+        entry = _ScoreboardEntry(
+            title=_title(results),
+            link=quote(results.folder.name),
+            not_rerun=results.not_rerun,
+            paper=_paper_page(paper) if paper else None,
+        )
+        entries.append(entry)
+    entries.sort(key=lambda entry: entry.paper is None)  # studies with claims come first
+    _render("scoreboard.md", path, studies=entries, rules=tables.rules_table(papers))
+
+
+def _title(results: Results) -> str:
+    return results.manifest["config"].get("title") or results.name
+
+
+def _machine(manifest: Manifest) -> str:
+    facts = [*manifest.get("hardware", {}).items(), *manifest.get("versions", {}).items()]
+    return ", ".join(f"{key} {value}" for key, value in facts)
 
 
 def _rerun_command(source: str | None) -> str:
@@ -77,12 +108,9 @@ def _paper(results: Results, curves: list[CurveData]) -> Paper | None:
     return judge(name, curves, results.manifest["problems"]) if name else None
 
 
-def _paper_page(paper: Paper) -> dict[str, Any]:
-    return {
-        "citation": paper.citation,
-        "tally": tables.tally(paper),
-        "tables": list(map(tables.claims_table, paper.sections)),
-    }
+def _paper_page(paper: Paper) -> _PaperPage:
+    claims_tables = [tables.claims_table(section) for section in paper.sections]
+    return _PaperPage(paper.citation, tables.tally(paper), claims_tables)
 
 
 @cache
@@ -99,6 +127,6 @@ def _environment(extension: str) -> jinja2.Environment:
     )
 
 
-def _render(template: str, path: Path, **values: Any) -> None:
+def _render(template: str, path: Path, **values: object) -> None:
     page = _environment(Path(template).suffix).get_template(template).render(**values)
     path.write_text(page.rstrip() + "\n", encoding="utf-8", newline="\n")

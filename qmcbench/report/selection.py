@@ -1,14 +1,13 @@
 """Each curve's numbers in one place, and picking curves by their labels."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from qmcbench.core.errors import InputError
-from qmcbench.study.labels import Labels
+from qmcbench.study.labels import Labels, Selection
 from qmcbench.study.results.storage import KEYS, Results, by_curve, error_matrix
 
 
@@ -30,7 +29,7 @@ class CurveData:
     def total_seconds(self) -> np.ndarray:
         return self.seconds + self.setup_seconds
 
-    def at(self, values: np.ndarray, size: int) -> Any:
+    def at(self, values: np.ndarray, size: int) -> np.ndarray:
         """Return the entry of `values` for `size`, or NaN if the schedule lacks it."""
         places = np.flatnonzero(self.sizes == size)
         return values[..., places[0]] if len(places) else np.full(values.shape[:-1], math.nan)
@@ -40,31 +39,54 @@ class CurveData:
 
 
 def curves_of(results: Results) -> list[CurveData]:
-    errors, mse, timings = (dict(by_curve(table)) for table in (results.errors, results.mse, results.timings))
+    """Join the tables, curve by curve."""
+    errors = dict(by_curve(results.errors))
+    mse = dict(by_curve(results.mse))
+    timings = dict(by_curve(results.timings))
     curves = []
     for fit in results.alpha.itertuples():
-        labels = Labels(*(getattr(fit, key) for key in KEYS))
-        sizes, matrix = error_matrix(errors[labels]) if labels in errors else (np.empty(0), np.empty(0))
-        if not len(sizes) or any(labels not in table or len(table[labels]) != len(sizes) for table in (mse, timings)):
-            raise InputError(f"{results.folder}: its tables disagree about {', '.join(labels)}. Run the study again.")
-        times = timings[labels]
-        costs = times["seconds"].to_numpy(), times["setup_seconds"].iloc[0], times["point_seconds"].iloc[0]
-        rates = fit.alpha, (fit.alpha_low, fit.alpha_high), fit.note
-        curves.append(CurveData(labels, sizes, matrix, mse[labels]["mse"].to_numpy(), *costs, *rates))
+        labels = Labels(fit.problem, fit.sampler, fit.sequence, fit.estimator)
+        if any(labels not in table for table in (errors, mse, timings)):
+            raise _disagreement(results, labels)
+        sizes, matrix = error_matrix(errors[labels])
+        if any(len(table[labels]) != len(sizes) for table in (mse, timings)):
+            raise _disagreement(results, labels)
+        curve = CurveData(
+            labels=labels,
+            sizes=sizes,
+            errors=matrix,
+            mse=mse[labels]["mse"].to_numpy(),
+            seconds=timings[labels]["seconds"].to_numpy(),
+            setup_seconds=timings[labels]["setup_seconds"].iloc[0],
+            point_seconds=timings[labels]["point_seconds"].iloc[0],
+            alpha=fit.alpha,
+            interval=(fit.alpha_low, fit.alpha_high),
+            note=fit.note,
+        )
+        curves.append(curve)
     return curves
 
 
-def select(curves: list[CurveData], wanted: Mapping[str, Any]) -> list[CurveData]:
-    """Keep the curves whose labels are among those `wanted`: a label or a list for any of the four keys."""
+def select(curves: list[CurveData], wanted: Selection) -> list[CurveData]:
+    """Keep the curves whose labels are among those `wanted`."""
     for key in KEYS:
-        if names := wanted.get(key):
+        if names := cast(str | list[str] | None, wanted.get(key)):
             present = {getattr(curve.labels, key) for curve in curves}
-            names = [names] if isinstance(names, str) else names
-            chosen = {
-                label
-                for label in present
-                for name in names
-                if label == name or (name not in present and label.casefold() == name.casefold())
-            }
+            chosen = {label for name in listed(names) for label in _matching(name, present)}
             curves = [curve for curve in curves if getattr(curve.labels, key) in chosen]
     return curves
+
+
+def listed(names: str | list[str]) -> list[str]:
+    return [names] if isinstance(names, str) else names
+
+
+def _matching(name: str, labels: set[str]) -> set[str]:
+    """Case is ignored, unless a label matches exactly."""
+    if name in labels:
+        return {name}
+    return {label for label in labels if label.casefold() == name.casefold()}
+
+
+def _disagreement(results: Results, labels: Labels) -> InputError:
+    return InputError(f"{results.folder}: its tables disagree about {', '.join(labels)}. Run the study again.")

@@ -2,11 +2,17 @@
 
 import math
 from collections import Counter
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
-from qmcbench.report.claims.judging import NOT_RUN, RULES, Claim, Paper, Section
+from qmcbench.report.claims.judging import Claim, Paper, Section
+from qmcbench.report.claims.rules import NOT_RUN, RULES
 from qmcbench.report.formatting import number, rate
 from qmcbench.report.selection import CurveData
+from qmcbench.study.problems import SPREAD, ProblemRecord
+
+_TIMING_DIGITS = 2
+"""For a time that was taken once, beside other tasks: more digits would be noise."""
 
 
 class Table(NamedTuple):
@@ -18,49 +24,59 @@ class Table(NamedTuple):
 
 
 def _table(title: str, note: str, rows: list[dict[str, str]], text_columns: tuple[str, ...]) -> Table:
-    """Leave out the columns that no row fills."""
-    header = [
-        name for name in (rows[0] if rows else ()) if any(row[name] not in ("", "–") for row in rows) or name == "α"
-    ]
+    """Leave out the columns that no row fills. α always stays, since it is what a study is for."""
+    columns = list(rows[0]) if rows else []
+    header = [name for name in columns if name == "α" or any(row[name] not in ("", "–") for row in rows)]
     return Table(
-        title,
-        note,
-        header,
-        [[row[name] for name in header] for row in rows],
-        [name not in text_columns for name in header],
+        title=title,
+        note=note,
+        header=header,
+        rows=[[row[name] for name in header] for row in rows],
+        numeric=[name not in text_columns for name in header],
     )
 
 
-def _span(ends: tuple[float, float] | None, show: Any) -> str:
-    return f"{show(ends[0])} to {show(ends[1])}" if ends and not math.isnan(ends[0]) else ""
+def _span(ends: tuple[float, float] | None, show: Callable[[float], str]) -> str:
+    if ends is None:
+        return ""
+    low, high = ends
+    return "" if math.isnan(low) else f"{show(low)} to {show(high)}"
 
 
-def alpha_table(curves: list[CurveData], problems: dict[str, Any]) -> Table:
-    rows = []
-    for curve in curves:
-        record = problems.get(curve.labels.problem, {})
-        notes = [
-            curve.note,
-            "spread, not error" * (record.get("reference") == "spread"),
-            "not rerun" * (not record.get("rerun", True)),
-        ]
-        rows.append(
-            {name.capitalize(): label for name, label in curve.labels._asdict().items()}
-            | {"α": rate(curve.alpha), "95 % interval": _span(curve.interval, rate)}
-            | {"Largest N": f"{curve.sizes[-1]:,}", "Error there": number(curve.mse[-1])}
-            | {"Note": "; ".join(filter(None, notes))}
-        )
-    text_columns = ("Problem", "Sampler", "Sequence", "Estimator", "Note")
-    return _table(
-        "Convergence rates", "α is fitted to error = c · N^(−α), on the mean over repeats.", rows, text_columns
-    )
+def alpha_table(curves: list[CurveData], problems: dict[str, ProblemRecord]) -> Table:
+    rows = [
+        {
+            "Problem": curve.labels.problem,
+            "Sampler": curve.labels.sampler,
+            "Sequence": curve.labels.sequence,
+            "Estimator": curve.labels.estimator,
+            "α": rate(curve.alpha),
+            "95 % interval": _span(curve.interval, rate),
+            "Largest N": f"{curve.sizes[-1]:,}",
+            "Error there": number(curve.mse[-1]),
+            "Note": _curve_note(curve, problems.get(curve.labels.problem, ProblemRecord())),
+        }
+        for curve in curves
+    ]
+    note = "α is fitted to error = c · N^(−α), on the mean over repeats."
+    return _table("Convergence rates", note, rows, ("Problem", "Sampler", "Sequence", "Estimator", "Note"))
+
+
+def _curve_note(curve: CurveData, record: ProblemRecord) -> str:
+    notes = [curve.note] if curve.note else []
+    if record.get("reference") == SPREAD:
+        notes.append("spread, not error")
+    if not record.get("rerun", True):
+        notes.append("not rerun")
+    return "; ".join(notes)
 
 
 def cost_table(curves: list[CurveData]) -> Table:
     rows = [
-        {"Problem": curve.labels.problem, "Method": ", ".join(curve.labels[1:])}
-        | {"Set-up, ms": number(curve.setup_seconds * 1e3 or math.nan, 2)}
-        | {
+        {
+            "Problem": curve.labels.problem,
+            "Method": ", ".join(curve.labels.method),
+            "Set-up, ms": number(curve.setup_seconds * 1e3, _TIMING_DIGITS) if curve.setup_seconds else "–",
             "A sample, ns": number(curve.seconds[-1] / curve.sizes[-1] * 1e9),
             "A point alone, ns": number(curve.point_seconds * 1e9),
         }
@@ -70,7 +86,7 @@ def cost_table(curves: list[CurveData]) -> Table:
     return _table("Costs", note, rows, ("Problem", "Method"))
 
 
-def problem_table(problems: dict[str, Any]) -> Table:
+def problem_table(problems: dict[str, ProblemRecord]) -> Table:
     rows = [
         {
             "Problem": label,
@@ -79,7 +95,7 @@ def problem_table(problems: dict[str, Any]) -> Table:
             "Findings": str(len(record.get("evidence", ())) or ""),
             "log10 Pr(e)": rate(record.get("log10_evidence", math.nan)) if record.get("evidence") else "",
             "Reference": str(record["reference"]),
-            "Exact inference, s": number(record.get("exact_seconds", math.nan), 2),
+            "Exact inference, s": number(record.get("exact_seconds", math.nan), _TIMING_DIGITS),
             "Note": "" if record["rerun"] else "not rerun: its network was missing",
         }
         for label, record in problems.items()
@@ -96,17 +112,28 @@ def claims_table(section: Section) -> Table:
 
 
 def _claim_row(claim: Claim) -> dict[str, str]:
-    show = rate if claim.is_rate else (lambda value: f"{value:.10g}") if claim.rule == "digits" else number
+    show = _value_format(claim)
+    verdict = claim.verdict
+    if not claim.rerun and verdict != NOT_RUN:
+        verdict += " (not rerun)"
     return {
         "Claim": claim.text,
         "Published": show(claim.published),
         "Ours": show(claim.ours.value),
         "Our range": _span(claim.ours.spread, show),
         "Published s": number(claim.published_seconds),
-        "Our s": number(claim.ours.seconds, 2) if not math.isnan(claim.published_seconds) else "",
+        "Our s": "" if math.isnan(claim.published_seconds) else number(claim.ours.seconds, _TIMING_DIGITS),
         "Rule": claim.rule,
-        "Verdict": claim.verdict + ("" if claim.rerun or claim.verdict == NOT_RUN else " (not rerun)"),
+        "Verdict": verdict,
     }
+
+
+def _value_format(claim: Claim) -> Callable[[float], str]:
+    if claim.is_rate:
+        return rate
+    if claim.rule == "digits":
+        return lambda value: f"{value:.10g}"  # more digits than any paper printed
+    return number
 
 
 def rules_table(papers: list[Paper]) -> Table:
@@ -117,8 +144,5 @@ def rules_table(papers: list[Paper]) -> Table:
 
 def tally(paper: Paper) -> str:
     verdicts = Counter(claim.verdict for section in paper.sections for claim in section.claims)
-    return (
-        f"{verdicts.total()} claims. "
-        + "; ".join(f"{verdict}: {count}" for verdict, count in verdicts.most_common())
-        + "."
-    )
+    counts = "; ".join(f"{verdict}: {count}" for verdict, count in verdicts.most_common())
+    return f"{verdicts.total()} claims. {counts}."

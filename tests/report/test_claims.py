@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import qmcbench
-from qmcbench.report.claims.judging import RULES
-from qmcbench.report.claims.measures import Measured, measure
+from qmcbench.report.claims.our_values import Measured, measure
+from qmcbench.report.claims.rules import RULES
 from qmcbench.report.selection import CurveData
 from qmcbench.study.labels import Labels
 from tests.conftest import ROOT
