@@ -60,7 +60,7 @@ def _print_discrepancies(drawn: "np.ndarray") -> None:
 
 
 def _plot(sequence: "Entry", drawn: "np.ndarray", axes: tuple[int, int], path: Path) -> None:
-    from qmcbench.report.figures import points_figure
+    from qmcbench.report.figures.scatter import points_figure
 
     if not all(1 <= axis <= drawn.shape[1] for axis in axes):
         raise InputError(f"--axes {axes[0]} {axes[1]}: the coordinates count from 1 to {drawn.shape[1]}.")
