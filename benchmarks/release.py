@@ -1,14 +1,13 @@
 """This checkout against release 1.0.0
 
-Each side is a warm process on one thread, and the two take turns. The figure is the release's time over ours, for the
-whole call of `qmcbench.infer`, as the best of seven.
+Each side is a warm process on the same core, and the two take turns. The figure is the release's time over ours, for
+the whole call of `qmcbench.infer`, as the best of 21.
 """
 
 import json
 import os
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -21,7 +20,9 @@ from qmcbench.model.random_evidence import random_evidence
 ROOT = Path(__file__).parent.parent
 RELEASE = "0e3a5c3"
 _WORKER = """
-import functools, json, sys, qmcbench
+import functools, json, os, sys, qmcbench
+if hasattr(os, "sched_setaffinity"):
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 load = functools.cache(qmcbench.load_network)
 for line in sys.stdin:
     question = json.loads(line)
@@ -35,7 +36,7 @@ _KERNELS = (
     ("hepar2", 10, "gibbs", 2**17),
     ("alarm", 0, "population", 2**20),
     ("andes", 0, "population", 2**16),
-    ("link", 60, "population", 2**12),
+    ("link", 60, "population", 2**10),
 )
 
 
@@ -56,12 +57,14 @@ class Worker:
 
 @contextmanager
 def workers() -> Iterator[dict[str, Worker]]:
-    with tempfile.TemporaryDirectory() as folder:
+    folder = ROOT / "build" / f"release-{RELEASE}"  # kept, with its compiled code
+    if not (folder / "qmcbench").exists():
+        folder.mkdir(parents=True, exist_ok=True)
         archive = subprocess.check_output(["git", "archive", RELEASE, "qmcbench", "networks"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        ours, release = Worker(ROOT), Worker(Path(folder))
-        with ours.process, release.process:
-            yield {"ours": ours, "release": release}
+    ours, release = Worker(ROOT), Worker(folder)
+    with ours.process, release.process:
+        yield {"ours": ours, "release": release}
 
 
 def rows() -> Iterator[Row]:
@@ -69,7 +72,7 @@ def rows() -> Iterator[Row]:
         for name, findings, sampler, size in _KERNELS:
             evidence = random_evidence(load_network(name), findings, states="sampled").named_evidence()
             question = {"network": name, "evidence": evidence, "sampler": sampler, "n": size}
-            best = fastest({side: partial(worker, **question) for side, worker in sides.items()})
+            best = fastest({side: partial(worker, **question) for side, worker in sides.items()}, rounds=21)
             what = f"{name}, {findings} findings, {sampler}, N = {size:,}"
             yield judged(
                 what, f"{best['ours']:.3f} s", f"{best['release']:.3f} s", best["release"] / best["ours"], None

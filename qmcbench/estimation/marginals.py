@@ -45,9 +45,12 @@ def infer(query: Query, choice: Choice, stop: Stop, nodes: list[int], seed: int,
     watched = np.concatenate([np.arange(query.length)[query.slots[node]] for node in nodes])
 
     def start_round(total: int) -> PiecesOfRun[Tally]:
-        def pieces(number: int) -> Iterator[Piece]:
-            size = share_of(total, min(run_count, total), number)
+        sharers = min(run_count, total)
+        for size in {total // sharers, math.ceil(total / sharers)}:
             method.check_size(query, size)
+
+        def pieces(number: int) -> Iterator[Piece]:
+            size = share_of(total, sharers, number)
             return plan.start(sequence, size, derive_seed(seed, total, number))(0, size)
 
         return pieces
