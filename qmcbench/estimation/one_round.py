@@ -9,7 +9,7 @@ from qmcbench.core.threads import in_order
 from qmcbench.estimation.round_sizes import RoundSize
 from qmcbench.estimation.stopping import StoppedBy
 
-_MOST_EXTRA_RUNS = 4
+_MOST_RUNS_FACTOR = 4
 """A round that fills the time makes at most this many times the usual runs. Its size is rounded down to a power
 of two, which leaves time for under twice as many, and the rest allows for a forecast that was too slow."""
 
@@ -78,7 +78,7 @@ class RoundRunner(Generic[Sum]):
 
     def _run_count(self, size: RoundSize) -> int:
         if size.fills_the_time and self.runs > 1:
-            return _MOST_EXTRA_RUNS * self.runs
+            return _MOST_RUNS_FACTOR * self.runs
         return min(self.runs, size.total)
 
 

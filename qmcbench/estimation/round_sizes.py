@@ -21,6 +21,7 @@ _MOST_GROWTH_TO_TOLERANCE = 16
 _BLIND_GROWTH = 8
 """With no half-width to go by. All earlier rounds then cost a seventh of the last one."""
 _PREVIEW_GROWTH = 32
+"""Each preview is this many times the one before, so that even the largest n has only a few."""
 _PREVIEW_SHARE = 1 / 16
 """A preview before a fixed n takes at most this share of n, so all previews waste under 7 %."""
 _RESERVE_TO_TOLERANCE = 2
@@ -55,17 +56,17 @@ class RoundPlanner:
         wanted = self._wanted_growth(latest)
         affordable = self._affordable_growth(latest, elapsed)
         # The first round also loads compiled code, so its time is too high to rule out a second one.
-        is_timed = latest.total > FIRST_ROUND
-        if is_timed and affordable < _WORTHWHILE_GROWTH:
+        timing_is_reliable = latest.total > FIRST_ROUND
+        if timing_is_reliable and affordable < _WORTHWHILE_GROWTH:
             return None
 
         reserve = _RESERVE_TO_TOLERANCE if self.stop.tolerance else _RESERVE_TO_TIME
-        is_last = is_timed and affordable < reserve * wanted
+        is_last = timing_is_reliable and affordable < reserve * wanted
         if is_last:
             growth = 2 ** int(math.log2(affordable))
         elif affordable > wanted:
             growth = wanted
-        else:
+        else:  # after a slow first round: double, and measure again
             growth = 2
         total = self._within_n(latest.total * growth, history)
         return RoundSize(total, fills_the_time=is_last and self.stop.n is None)

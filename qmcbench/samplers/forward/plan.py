@@ -15,7 +15,7 @@ from qmcbench.samplers.forward import dimensions
 from qmcbench.samplers.forward.kernel import BLOCK
 from qmcbench.samplers.forward.program import Program
 from qmcbench.samplers.forward.proposal import Proposal
-from qmcbench.samplers.forward.scores import Readout, count_scores, rao_blackwell_scores
+from qmcbench.samplers.forward.readout import Readout, count_scores, rao_blackwell_scores
 from qmcbench.samplers.tally import Tally
 from qmcbench.sequences.base import Points, Sequence
 

@@ -31,18 +31,18 @@ class RunSummary(NamedTuple):
 
 
 @kernel
-def draw_next_node(layout: Layout, layer: int, particles: Particles, total: int, key: np.uint64) -> Draw:
+def draw_next_node(layout: Layout, layer: int, particles: Particles, total: int, seed: np.uint64) -> Draw:
     """One step of the filter, for a population of `total` samples."""
     flows = look_up_flows(layout, layer, particles)
-    groups = merge_equal_particles(layout, layer, particles.states, random_bits(key, MERGING_STREAM))
-    weighed = weigh_and_resample(layout, layer, flows, groups, total, random_bits(key, WEIGHING_STREAM))
-    children = split_masses(layout, layer, flows, groups, weighed, total, key)
+    groups = merge_equal_particles(layout, layer, particles.states, random_bits(seed, MERGING_STREAM))
+    weighed = weigh_and_resample(layout, layer, flows, groups, total, random_bits(seed, WEIGHING_STREAM))
+    children = split_masses(layout, layer, flows, groups, weighed, total, seed)
     next_particles = as_particles(layout, layer, groups, children)
     return Draw(next_particles, weighed.mean_weight, Generation(particles, groups.of_particle, children))
 
 
 @kernel
-def run_population(layout: Layout, total: int, key: np.uint64, sums: np.ndarray) -> RunSummary:
+def run_population(layout: Layout, total: int, seed: np.uint64, sums: np.ndarray) -> RunSummary:
     """Add `total` times the marginals to `sums`."""
     words = layout.survivor_masks.shape[1]
     particles = Particles(np.zeros((words, 1), np.uint64), np.full(1, float(total)))
@@ -51,7 +51,7 @@ def run_population(layout: Layout, total: int, key: np.uint64, sums: np.ndarray)
     history = []
     log_weight = 0.0
     for layer in range(layout.weighted_layers):
-        draw = draw_next_node(layout, layer, particles, total, random_bits(key, layer))
+        draw = draw_next_node(layout, layer, particles, total, random_bits(seed, layer))
         particles = draw.particles
         if len(particles.masses) == 0:
             return RunSummary(-np.inf, 0.0)
@@ -70,7 +70,7 @@ def run_population(layout: Layout, total: int, key: np.uint64, sums: np.ndarray)
     last = len(layout.layers) - 1
     for layer in range(layout.weighted_layers, last):
         score(layout, layer, particles, sums)
-        particles = draw_next_node(layout, layer, particles, total, random_bits(key, layer)).particles
+        particles = draw_next_node(layout, layer, particles, total, random_bits(seed, layer)).particles
     score(layout, last, particles, sums)
     return RunSummary(log_weight, effective)
 

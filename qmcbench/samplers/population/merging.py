@@ -18,8 +18,8 @@ _NARROWEST_DIGIT = 4
 
 
 @kernel
-def merge_equal_particles(layout: Layout, layer: int, states: np.ndarray, key: np.uint64) -> Groups:
-    order = _sorted_order(layout, layer, states, key)
+def merge_equal_particles(layout: Layout, layer: int, states: np.ndarray, seed: np.uint64) -> Groups:
+    order = _sorted_order(layout, layer, states, seed)
     words, count = states.shape
     ranked = np.empty((words, count), np.uint64)
     starts_a_group = np.zeros(count, np.bool_)
@@ -51,7 +51,7 @@ def _mark_changes(words: np.ndarray, changes: np.ndarray) -> None:
 
 
 @kernel
-def _sorted_order(layout: Layout, layer: int, states: np.ndarray, key: np.uint64) -> np.ndarray:
+def _sorted_order(layout: Layout, layer: int, states: np.ndarray, seed: np.uint64) -> np.ndarray:
     """A sort key is one word: the most urgent nodes, a hash if not all of them fit, and the particle's number."""
     count = states.shape[1]
     packed = layout.layers[layer]
@@ -73,7 +73,7 @@ def _sorted_order(layout: Layout, layer: int, states: np.ndarray, key: np.uint64
         _append_bits(keys, states[field.word], field.shift, field.bits)
         sorted_bits += field.bits
     if hash_bits:
-        _append_bits(keys, _hashes(states, layout.survivor_masks[layer], key), 64 - hash_bits, hash_bits)
+        _append_bits(keys, _hashes(states, layout.survivor_masks[layer], seed), 64 - hash_bits, hash_bits)
     for particle in range(count):
         keys[particle] = (keys[particle] << np.uint64(number_bits)) | np.uint64(particle)
 
@@ -101,8 +101,8 @@ def _append_bits(keys: np.ndarray, words: np.ndarray, shift: int, bits: int) -> 
 
 
 @kernel
-def _hashes(states: np.ndarray, masks: np.ndarray, key: np.uint64) -> np.ndarray:
-    hashes = np.full(states.shape[1], key)
+def _hashes(states: np.ndarray, masks: np.ndarray, seed: np.uint64) -> np.ndarray:
+    hashes = np.full(states.shape[1], seed)
     for word in range(len(states)):
         words, mask = states[word], masks[word]
         if mask:

@@ -9,7 +9,7 @@ _NOBODY = -1
 
 
 @inner_loop
-def round_in_order(amounts: np.ndarray, stakes: np.ndarray, key: np.uint64) -> None:
+def round_in_order(amounts: np.ndarray, stakes: np.ndarray, seed: np.uint64) -> None:
     """Round each amount to 0 or to its stake, in place. Those with a stake of 0 stay as they are.
 
     This is ordered pivotal sampling (Deville and Tillé, 1998). One amount is held open, and makes a fair bet
@@ -30,7 +30,7 @@ def round_in_order(amounts: np.ndarray, stakes: np.ndarray, key: np.uint64) -> N
         # These odds leave the mean of each amount unchanged.
         gain = min(held_stake - held_amount, amount)
         loss = min(held_amount, stake - amount)
-        held_wins = random_fraction(key, item) * (gain + loss) < loss
+        held_wins = random_fraction(seed, item) * (gain + loss) < loss
         winner, winner_stake = (held, held_stake) if held_wins else (item, stake)
         loser, loser_stake = (item, stake) if held_wins else (held, held_stake)
 
@@ -42,5 +42,5 @@ def round_in_order(amounts: np.ndarray, stakes: np.ndarray, key: np.uint64) -> N
         amounts[settled] = settled_amount
         held_amount = pot - settled_amount
     if held != _NOBODY:
-        rounds_up = random_fraction(key, len(amounts)) * held_stake < held_amount
+        rounds_up = random_fraction(seed, len(amounts)) * held_stake < held_amount
         amounts[held] = held_stake if rounds_up else 0.0

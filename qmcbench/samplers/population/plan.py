@@ -96,6 +96,7 @@ class PopulationPlan(Plan):
 
     def start(self, sequence: Sequence, total: int, seed: int) -> Run:
         def pieces(start: int, stop: int) -> Iterator[Piece]:
+            # A plan that is not extensible is always asked for 0 to `total`.
             batches = math.ceil(total / self._batch)
             for batch in range(batches):
                 yield partial(self.tally, share_of(total, batches, batch), derive_seed(seed, total, batch))

@@ -22,45 +22,47 @@ _ALL_BUT_ROUNDING = 1 - 1e-14
 
 
 class Parts(NamedTuple):
-    """For each group, the mass that one value takes: `certain`, and `at_stake` or nothing from the rounding."""
+    """What one value takes from each group."""
 
-    amounts: np.ndarray
+    flows: np.ndarray
+    masses: np.ndarray
+    """The mass that it takes: `certain`, and `at_stake` or nothing from the rounding."""
     at_stake: np.ndarray
     certain: np.ndarray
 
 
 @kernel
 def split_masses(
-    layout: Layout, layer: int, flows: Flows, groups: Groups, weighed: Weighed, total: int, key: np.uint64
+    layout: Layout, layer: int, flows: Flows, groups: Groups, weighed: Weighed, total: int, seed: np.uint64
 ) -> Children:
     """Let each value in turn take its part of every group. That uses up the arrays of `weighed`."""
     size = layout.fields[layout.layers[layer].node].size
     count = len(weighed.masses)
     to_value = np.empty(len(flows.masses))
-    parts = Parts(np.empty(count), np.empty(count), np.empty(count))
+    parts = Parts(np.empty(count), np.empty(count), np.empty(count), np.empty(count))
     # Every child but a group's first has a mass of at least 1. One more place takes a write that is not kept.
     room = min(count * size, count + total) + 1
     children = Children(np.empty(room, np.uint32), np.empty(room), np.zeros(size + 1, np.int64))
     for value in range(size):
-        parts.amounts[:] = 0
+        parts.flows[:] = 0
         flows_to_value(layout, layer, flows, value, to_value)
-        add_to_bins(groups.of_particle, to_value, parts.amounts)
-        _take_parts(parts, weighed, random_bits(key, FIRST_SPLIT_STREAM + value))
-        _append_children(children, value, parts.amounts)
+        add_to_bins(groups.of_particle, to_value, parts.flows)
+        _take_parts(parts, weighed, random_bits(seed, FIRST_SPLIT_STREAM + value))
+        _append_children(children, value, parts.masses)
     born = children.value_starts[size]
     return Children(children.groups[:born].copy(), children.masses[:born].copy(), children.value_starts)
 
 
 @inner_loop
-def _take_parts(parts: Parts, left: Weighed, key: np.uint64) -> None:
-    """Turn `parts.amounts` from one value's flows into the masses that it takes, and subtract both from `left`."""
-    for group in range(len(parts.amounts)):
-        flow, mass = parts.amounts[group], left.masses[group]
-        is_last_value = flow >= left.outflows[group] * _ALL_BUT_ROUNDING
-        wanted = mass if is_last_value else mass * flow / left.outflows[group]
+def _take_parts(parts: Parts, remaining: Weighed, seed: np.uint64) -> None:
+    """Find the masses that one value takes. Subtract its flows and masses from what remains for later values."""
+    for group in range(len(parts.masses)):
+        flow, mass = parts.flows[group], remaining.masses[group]
+        is_last_value = flow >= remaining.outflows[group] * _ALL_BUT_ROUNDING
+        wanted = mass if is_last_value else mass * flow / remaining.outflows[group]
         if not flow > 0:
             wanted = 0.0
-        left.outflows[group] -= flow
+        remaining.outflows[group] -= flow
 
         if mass < 2:  # too light for two parts, so all of it goes or none
             at_stake, certain = mass, 0.0
@@ -70,13 +72,13 @@ def _take_parts(parts: Parts, left: Weighed, key: np.uint64) -> None:
             at_stake, certain = 1.0, 0.0
         else:  # exact: with nothing at stake, the rounding leaves it alone
             at_stake, certain = 0.0, 0.0
-        parts.amounts[group] = wanted - certain
+        parts.masses[group] = wanted - certain
         parts.at_stake[group] = at_stake
         parts.certain[group] = certain
-    round_in_order(parts.amounts, parts.at_stake, key)
-    for group in range(len(parts.amounts)):
-        parts.amounts[group] += parts.certain[group]
-        left.masses[group] -= parts.amounts[group]
+    round_in_order(parts.masses, parts.at_stake, seed)
+    for group in range(len(parts.masses)):
+        parts.masses[group] += parts.certain[group]
+        remaining.masses[group] -= parts.masses[group]
 
 
 @inner_loop

@@ -24,7 +24,9 @@ class Weighed(NamedTuple):
 
 
 @kernel
-def weigh_and_resample(layout: Layout, layer: int, flows: Flows, groups: Groups, total: int, key: np.uint64) -> Weighed:
+def weigh_and_resample(
+    layout: Layout, layer: int, flows: Flows, groups: Groups, total: int, seed: np.uint64
+) -> Weighed:
     count = groups.states.shape[1]
     outflows = np.zeros(count)
     if len(flows.rows) == 1:  # a single table is a conditional distribution, so every weight is 1
@@ -44,5 +46,5 @@ def weigh_and_resample(layout: Layout, layer: int, flows: Flows, groups: Groups,
     for group in range(count):
         masses[group] = outflows[group] / mean_weight if mean_weight else 0.0
         stakes[group] = 1.0 if masses[group] < _LIGHTEST else 0.0
-    round_in_order(masses, stakes, key)
+    round_in_order(masses, stakes, seed)
     return Weighed(outflows, masses, mean_weight)
