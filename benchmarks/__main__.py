@@ -10,7 +10,7 @@ from pathlib import Path
 from benchmarks.harness import Row
 from qmcbench.study.results.provenance import hardware
 
-SECTIONS = ("kernels", "release", "sequences", "scaling", "time_to_error", "integrals", "coverage", "commands")
+SECTIONS = ("kernels", "release", "exact", "sequences", "scaling", "time_to_error", "integrals", "coverage", "commands")
 LIBRARIES = ("numba", "numpy", "scipy", "pyagrum", "pgmpy", "qmcpy", "vegas")
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 import qmcbench
 from benchmarks.harness import Row, judged, present
-from qmcbench.elimination.exact import exact
+from qmcbench.elimination.exact import solve_exactly
 from qmcbench.integrals.functions.base import INTEGRANDS
 from qmcbench.model.library import load_network
 from qmcbench.model.random_evidence import random_evidence
@@ -21,7 +21,7 @@ SEEDS = 200
 def rows() -> Iterator[Row]:
     for name in present(("alarm", "hailfinder", "pathfinder", "cpcs179")):
         query = random_evidence(load_network(name), 10)
-        truth = exact(query).marginals
+        truth = solve_exactly(query).marginals
         rare = (truth > 0) & (truth < 1e-3)
         for sampler in ("population", "epis-bn"):
             tables = [

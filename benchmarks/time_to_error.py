@@ -18,7 +18,7 @@ from pgmpy.factors.discrete import State
 from pgmpy.sampling import BayesianModelSampling
 
 from benchmarks.harness import Row, fastest, judged, present, sample, seconds_of
-from qmcbench.elimination.exact import exact
+from qmcbench.elimination.exact import solve_exactly
 from qmcbench.estimation.choice import choose_method
 from qmcbench.model.library import load_network
 from qmcbench.model.query import Query
@@ -40,7 +40,7 @@ def rows() -> Iterator[Row]:
     for name in present(("alarm", "hailfinder", "cpcs179")):
         network = load_network(name)
         for query in (Query(network), random_evidence(network, 10, states="sampled")):
-            truth, what = exact(query).marginals, f"{name}, {len(query.evidence)} findings"
+            truth, what = solve_exactly(query).marginals, f"{name}, {len(query.evidence)} findings"
             setup, sampling = _ours(query, truth)
             for peer, samplers in {"pyAgrum": _pyagrum(query, truth), "pgmpy": _pgmpy(query, truth)}.items():
                 best = min(samplers, key=samplers.__getitem__)

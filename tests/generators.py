@@ -51,3 +51,14 @@ def pedigree(seed, people=24):
             given = () if parent is None else (2 * int(parent), 2 * int(parent) + 1)
             factors.append(((*given, len(factors)), inherit if given else [0.5, 0.5]))
     return network_of(factors)
+
+
+def grid(seed, side, strength=1.0):
+    """An Ising model with random couplings, whose exact inference costs about 2^side."""
+    generator = np.random.default_rng(seed)
+    pairs = [(node, node + 1) for node in range(side * side) if (node + 1) % side]
+    pairs += [(node, node + side) for node in range(side * (side - 1))]
+    signs = np.array([[1, -1], [-1, 1]])
+    couplings = [(pair, np.exp(generator.normal(0, strength) * signs)) for pair in pairs]
+    fields = [((node,), np.exp(generator.normal(0, 0.3) * signs[0])) for node in range(side * side)]
+    return network_of(couplings + fields, directed=False)

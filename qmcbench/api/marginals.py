@@ -1,18 +1,16 @@
 """Exact and sampled marginals."""
 
-import math
 import os
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 
 from qmcbench.core.errors import InputError, located, quoted
+from qmcbench.core.limits import EXACT_MEMORY_GIB, EXACT_SECONDS
 from qmcbench.core.numbers import sample_size, seed_number
 from qmcbench.core.registry import Entry
 from qmcbench.core.threads import thread_count
-from qmcbench.elimination.exact import DEFAULT_MEMORY_GIB, exact
-from qmcbench.estimation import marginals
-from qmcbench.estimation.choice import choose_method
-from qmcbench.estimation.probability_tables import Inference, Marginals, by_state
+from qmcbench.elimination.exact import Budget, Progress, solve_exactly
+from qmcbench.estimation.exact_answers import as_marginals, exact_if_cheaper
+from qmcbench.estimation.probability_tables import Inference, Marginals
 from qmcbench.estimation.stopping import Stop
 from qmcbench.model import library
 from qmcbench.model.library import NetworkSource
@@ -74,7 +72,10 @@ def exact_marginals(
     *,
     evidence_file: File = None,
     nodes: Iterable[NodeName] | None = None,
-    memory_gib: float = DEFAULT_MEMORY_GIB,
+    memory_gib: float = EXACT_MEMORY_GIB,
+    max_seconds: float = EXACT_SECONDS,
+    jobs: int | None = None,
+    progress: Progress | None = None,
 ) -> Marginals:
     """Compute the marginals of a network exactly, with the probability of the evidence.
 
@@ -88,12 +89,19 @@ def exact_marginals(
         The findings: the observed state of each node that was observed, such as ``{"xray": "yes"}``. Names match
         without regard to case where that leaves one candidate.
     evidence_file : str or path, optional
-        A UAI evidence file, whose findings are added to `evidence`. It counts nodes and states from 0, in the order
-        of the network's file.
+        A UAI or ERGO evidence file, whose findings are added to `evidence`. It counts nodes and states from 0, in
+        the order of the network's file.
     nodes : str or iterable of str, optional
         The nodes whose marginals are returned. The default is every node that is not evidence.
     memory_gib : float, default 4.0
-        The memory that the computation may use, in GiB. The need is estimated before the work starts.
+        The most memory that the process may use, in GiB, apart from data of your own. A tight limit costs time.
+    max_seconds : float, default 60.0
+        Refuse if the forecast for one thread is longer. A higher limit also searches longer for a quicker way.
+    jobs : int, optional
+        The number of threads that long work may use. The default is one for each core. It does not change the
+        answer, not even its last digits.
+    progress : callable, optional
+        During work of over a second, it is called with the forecast seconds that are done, and their total.
 
     Returns
     -------
@@ -103,8 +111,8 @@ def exact_marginals(
     Raises
     ------
     InputError
-        If a name is unknown, the evidence is impossible, one of `nodes` is evidence, or more than `memory_gib`
-        would be needed.
+        If a name is unknown, the evidence is impossible, one of `nodes` is evidence, or the work would take
+        longer than `max_seconds`. The message then says about how long.
 
     See Also
     --------
@@ -112,8 +120,11 @@ def exact_marginals(
 
     Notes
     -----
-    Naming a few `nodes` shortens the answer and not the work, so it does not get a network under the memory limit.
-    The cost depends on how densely the nodes are linked, far more than on their number.
+    The cost depends on how densely the nodes are linked, far more than on their number. Naming a few `nodes` can
+    save most of it, because only their ancestors and those of the findings are then needed.
+
+    For a Markov network, ``log10_evidence`` needs a second sum, without the evidence. It is None if that one is out
+    of reach, although the marginals and ``log10_z`` are given.
 
     Examples
     --------
@@ -124,13 +135,12 @@ def exact_marginals(
     >>> round(10**answer.log10_evidence, 6)
     0.5
     """
-    if not 0 < memory_gib < math.inf:
-        raise InputError(f"the memory limit must be above 0, not {memory_gib}.")
+    budget = Budget(memory_gib, max_seconds)
+    threads = thread_count(jobs)
     query, shown = _question(network, evidence, evidence_file, nodes)
     with located(query.network.name):
-        answer = exact(query, memory_gib)
-    log10_evidence = None if math.isnan(answer.log_evidence) else answer.log_evidence / math.log(10)
-    return Marginals(by_state(query, answer.marginals, shown), log10_evidence, query.named_evidence())
+        answer = solve_exactly(query, budget, shown, threads, progress)
+    return as_marginals(query, answer, shown)
 
 
 def infer(
@@ -147,12 +157,15 @@ def infer(
     jobs: int | None = None,
     evidence_file: File = None,
     nodes: Iterable[NodeName] | None = None,
+    exact: bool = True,
 ) -> Inference:
     """Estimate the marginals of a network by sampling, with 95 % error bars.
 
     The marginal of a node is the probability of each of its states, given the evidence. Its error bar is a
     half-width: the 95 % interval runs from the estimate minus the half-width to the estimate plus it. Sampling stops
     at the first of `n`, `tolerance` and `seconds` that is reached. With none of them, it takes 262,144 samples.
+
+    With no method and no `n`, the answer is computed exactly if that is forecast to be quicker than sampling.
 
     Parameters
     ----------
@@ -186,11 +199,13 @@ def infer(
         The number of threads. The default is one for each core. Unless `seconds` is given, it does not change the
         answer.
     evidence_file : str or path, optional
-        A UAI evidence file, whose findings are added to `evidence`. It counts nodes and states from 0, in the order
-        of the network's file.
+        A UAI or ERGO evidence file, whose findings are added to `evidence`. It counts nodes and states from 0, in
+        the order of the network's file.
     nodes : str or iterable of str, optional
         The nodes whose marginals are returned and held to `tolerance`. The default is every node that is not
         evidence.
+    exact : bool, default True
+        If false, sample even where an exact answer would be quicker.
 
     Returns
     -------
@@ -235,9 +250,17 @@ def infer(
     """
     stop = Stop(None if n is None else sample_size(n), tolerance, seconds)
     query, shown = _question(network, evidence, evidence_file, nodes)
+    seed, threads = seed_number(seed), thread_count(jobs)
+    is_free_to_choose = all(named is None for named in (sampler, sequence, estimator, n))
     with located(query.network.name):
+        if exact and is_free_to_choose and (answer := exact_if_cheaper(query, stop, shown, threads)):
+            return answer
+        # Imported here, because an exact answer needs no compiled code.
+        from qmcbench.estimation import marginals
+        from qmcbench.estimation.choice import choose_method
+
         choice = choose_method(query, sampler, sequence, estimator)
-        return marginals.infer(query, choice, stop, shown, seed_number(seed), thread_count(jobs))
+        return marginals.infer(query, choice, stop, shown, seed, threads)
 
 
 def _question(
@@ -249,7 +272,7 @@ def _question(
         nodes = [nodes]
     findings: list[tuple[object, object]] = list(evidence.items() if isinstance(evidence, Mapping) else evidence or ())
     if evidence_file is not None:
-        findings += library.read_evidence_file(Path(evidence_file), network)
+        findings += library.read_evidence_file(library.find_evidence_file(evidence_file), network)
     with located(network.name):
         query = Query.from_names(network, findings)
         shown = [find_node(network, name) for name in nodes or ()]

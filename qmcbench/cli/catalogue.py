@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from qmcbench.cli.output import print_json, print_table, say
+from qmcbench.cli.output import print_json, print_table, say, time_bar
 from qmcbench.cli.parameters import completing
 from qmcbench.core.errors import InputError
 
@@ -39,12 +39,11 @@ def list_all(options: bool) -> None:
 
 
 def _networks() -> dict[str, str]:
-    from qmcbench.model.downloads import DOWNLOADS
-    from qmcbench.model.library import available_networks
+    from qmcbench.model.library import available_networks, fetchable_networks
 
     networks = {name: path.name for name, path in available_networks().items()}
-    for name in DOWNLOADS:
-        networks.setdefault(name, f"not here: qmcbench fetch {name}")
+    missing = {bundle for name, bundle in fetchable_networks().items() if name not in networks}
+    networks |= {bundle: f"not here: qmcbench fetch {bundle}" for bundle in sorted(missing)}
     return networks
 
 
@@ -93,12 +92,17 @@ def init(file: Path | None) -> None:
 
 
 @click.command()
-@click.argument("name", shell_complete=completing("model.downloads", lambda module: module.DOWNLOADS))
+@click.argument("name", shell_complete=completing("model.downloads", lambda module: module.downloads()))
 def fetch(name: str) -> None:
-    """Download a CPCS network, and check its hash."""
+    """Download files that may not be redistributed, and check their hashes.
+
+    NAME is a CPCS network, or 'competition' for 40 instances of the UAI inference competitions.
+    """
     from qmcbench.model import downloads
 
-    click.echo(downloads.fetch(name))
+    with time_bar(f"Fetching {name}") as progress:
+        path = downloads.fetch(name, progress)
+    click.echo(path)
 
 
 @click.command()

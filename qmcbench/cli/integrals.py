@@ -50,7 +50,7 @@ _Pairs = tuple[tuple[float, float], ...]
 @click.option(
     "--jobs", "-j", metavar="N", type=int, default=1, show_default=True, help="Threads that call the integrand."
 )
-@parameters.output_format
+@parameters.output_format("table", "json", "csv")
 def integrate(dimension: int | None, bounds: _Pairs, output: str, **question: Any) -> None:
     """One integral, with a 95 % half-width.
 

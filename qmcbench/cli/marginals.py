@@ -9,14 +9,15 @@ import click
 
 from qmcbench.cli import parameters
 from qmcbench.cli.exit_status import FAILED
-from qmcbench.cli.output import print_csv, print_json, print_table, say
+from qmcbench.cli.output import print_csv, print_json, print_table, say, time_bar
 from qmcbench.cli.parameters import completing
+from qmcbench.core.errors import InputError
+from qmcbench.core.limits import EXACT_MEMORY_GIB, EXACT_SECONDS
 
 if TYPE_CHECKING:
     from qmcbench.estimation.probability_tables import ByState, Inference, Marginals
+    from qmcbench.model.network import Network
 
-_DEFAULT_MEMORY_GIB = 4.0
-"""The default of `exact_marginals`, repeated here because importing it would slow down the help."""
 _EXACT_DECIMALS = 6
 """For an answer with no half-widths to say how many of its decimals matter."""
 _FEWEST_DECIMALS = 3
@@ -36,7 +37,7 @@ def _question(command: Callable[..., None]) -> Callable[..., None]:
     """Add what `exact` and `infer` share. Decorators apply from the last up, so the help lists these in reverse."""
     networks = completing("model.library", lambda module: module.available_networks(), files=True)
     for decorate in (
-        parameters.output_format,
+        parameters.output_format("table", "json", "csv", "uai"),
         click.option(
             "--node",
             "nodes",
@@ -45,7 +46,7 @@ def _question(command: Callable[..., None]) -> Callable[..., None]:
             callback=lambda ctx, parameter, names: list(map(parameters.as_typed, names)),
             help="Show only this node. May be repeated.",
         ),
-        click.option("--evidence-file", type=click.Path(), help="A UAI evidence file."),
+        click.option("--evidence-file", type=click.Path(), help="A UAI or ERGO evidence file."),
         click.option(
             "--evidence",
             "-e",
@@ -63,13 +64,32 @@ def _question(command: Callable[..., None]) -> Callable[..., None]:
 @click.command()
 @_question
 @click.option(
-    "--memory-gib", type=float, default=_DEFAULT_MEMORY_GIB, show_default=True, help="Refuse if more would be needed."
+    "--memory-gib",
+    type=float,
+    default=EXACT_MEMORY_GIB,
+    show_default=True,
+    help="The most memory that the process may use. A tight cap costs time.",
 )
+@click.option(
+    "--max-seconds", type=float, default=EXACT_SECONDS, show_default=True, help="Refuse if the forecast is longer."
+)
+@parameters.jobs
 def exact(output: str, **question: Any) -> None:
     """Exact marginals of NETWORK, a name or a path."""
     from qmcbench.api.marginals import exact_marginals
 
-    _print_marginals(exact_marginals(**question), None, output)
+    network = _load(question.pop("network"), output, question["nodes"])
+    with time_bar("Exact inference") as progress:
+        answer = exact_marginals(network, progress=progress, **question)
+    _print_marginals(network, answer, None, output)
+
+
+def _load(source: str, output: str, nodes: list[str]) -> "Network":
+    from qmcbench.model.library import load_network
+
+    if output == "uai" and nodes:
+        raise InputError("--format uai lists every node. Leave out --node, or choose another format.")
+    return load_network(source)
 
 
 @click.command()
@@ -91,6 +111,7 @@ def exact(output: str, **question: Any) -> None:
 @click.option("-n", "--samples", "n", metavar="N", help="Stop at N samples. With no other limit, 262,144.")
 @click.option("--tolerance", metavar="X", type=float, help="Stop when no half-width is above X.")
 @click.option("--seconds", metavar="T", type=float, help="Stop after T seconds.")
+@click.option("--exact/--no-exact", default=True, help="With no method and no -n, answer exactly if that is quicker.")
 @parameters.seed
 @parameters.jobs
 def infer(output: str, **question: Any) -> None:
@@ -100,10 +121,11 @@ def infer(output: str, **question: Any) -> None:
     """
     from qmcbench.api.marginals import infer
 
-    answer = infer(**question)
+    network = _load(question.pop("network"), output, question["nodes"])
+    answer = infer(network, **question)
     say(_summary(answer))
     if answer.trusted or output == "json":
-        _print_marginals(answer, answer.half_widths, output)
+        _print_marginals(network, answer, answer.half_widths, output)
     for warning in answer.warnings:
         say(f"Warning: {warning}")
     if not answer.trusted:
@@ -111,6 +133,8 @@ def infer(output: str, **question: Any) -> None:
 
 
 def _summary(answer: "Inference") -> str:
+    if answer.exact:
+        return "The answer is exact, because that was quicker than sampling. --no-exact samples all the same."
     facts = [f"{answer.samples:,} samples"]
     if answer.evidence and answer.effective_samples is not None:
         facts.append(f"effective {answer.effective_samples:,.0f}")
@@ -121,7 +145,7 @@ def _summary(answer: "Inference") -> str:
     return f"Sampler {answer.sampler}, sequence {answer.sequence}, estimator {answer.estimator}: {', '.join(facts)}."
 
 
-def _print_marginals(answer: "Marginals", half_widths: "ByState | None", output: str) -> None:
+def _print_marginals(network: "Network", answer: "Marginals", half_widths: "ByState | None", output: str) -> None:
     if output == "json":
         fields = asdict(answer)
         if not half_widths:
@@ -129,10 +153,27 @@ def _print_marginals(answer: "Marginals", half_widths: "ByState | None", output:
         print_json(fields)
     elif output == "csv":
         print_csv(answer.rows())
+    elif output == "uai":
+        _print_as_uai(network, answer)
     else:
-        _print_as_table(answer.marginals, half_widths)
+        is_exact = getattr(answer, "exact", True)
+        _print_as_table(answer.marginals, None if is_exact else half_widths)
+        if not network.directed and answer.log10_z is not None:
+            click.echo(f"\nZ = {_power_of_ten(answer.log10_z)}")
         if answer.evidence and answer.log10_evidence is not None:
             click.echo(f"\nPr(e) = {_power_of_ten(answer.log10_evidence)}")
+
+
+def _print_as_uai(network: "Network", answer: "Marginals") -> None:
+    """The competitions' MAR file: the number of nodes, then each node's size and marginal, the findings included."""
+    words: list[object] = [len(network.nodes)]
+    for node, states in zip(network.nodes, network.states):
+        words.append(len(states))
+        if node in answer.evidence:
+            words += [int(state == answer.evidence[node]) for state in states]
+        else:
+            words += answer.marginals[node].values()
+    click.echo(f"MAR\n{' '.join(map(str, words))}")
 
 
 def _print_as_table(marginals: "ByState", half_widths: "ByState | None") -> None:

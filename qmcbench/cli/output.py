@@ -5,12 +5,17 @@ import json
 import math
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import TYPE_CHECKING
 
 import click
 
 from qmcbench.core.spreadsheet import as_cell
 from qmcbench.core.text import blank_controls
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 
 def say(message: str) -> None:
@@ -65,3 +70,23 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
             bar.update(task, completed=done, total=total)
 
         yield advance
+
+
+@contextmanager
+def time_bar(title: str) -> Iterator[Callable[[float, float], None] | None]:
+    """A bar for a terminal. It appears at the first report of progress, so quick work does not pay for it."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    with ExitStack() as stack:
+
+        @cache
+        def opened() -> "Progress":
+            from rich.console import Console
+            from rich.progress import Progress
+
+            bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True))
+            bar.add_task(title)
+            return bar
+
+        yield lambda done, total: opened().update(opened().task_ids[0], completed=done, total=total)

@@ -56,13 +56,13 @@ def findings(ctx: click.Context, parameter: click.Parameter, values: tuple[str, 
 
 complete_sequences = completing("sequences.base", lambda module: module.SEQUENCES.built_in(), files=True)
 
-output_format = click.option(
-    "--format",
-    "output",
-    type=click.Choice(["table", "json", "csv"], case_sensitive=False),
-    default="table",
-    show_default=True,
-)
+
+def output_format(*formats: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """The first format is the default."""
+    choice = click.Choice(formats, case_sensitive=False)
+    return click.option("--format", "output", type=choice, default=formats[0], show_default=True)
+
+
 sequence = click.option(
     "--sequence",
     metavar="Q",

@@ -20,6 +20,10 @@ POINT_COORDINATES = 2**28
 SCHEDULE_SIZES = 1_000
 TASKS = 100_000
 
+EXACT_MEMORY_GIB = 4.0
+EXACT_SECONDS = 60.0
+"""What exact inference may use unless the user says otherwise: half a small laptop's memory, and a short wait."""
+
 
 def require_at_most(amount: int, limit: int, what: str) -> None:
     if amount > limit:

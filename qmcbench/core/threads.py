@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from multiprocessing.pool import AsyncResult, ThreadPool
 from typing import TypeVar
 
@@ -28,7 +28,7 @@ def thread_count(jobs: int | None) -> int:
     return jobs
 
 
-def in_order(calls: Iterable[Callable[[], Result]], jobs: int) -> Iterator[Result]:
+def in_order(calls: Iterable[Callable[[], Result]], jobs: int) -> Generator[Result, None, None]:
     """Yield the result of each call in turn, with only a few calls a thread in hand.
 
     The fixed order makes sums independent of `jobs`, and the window keeps memory independent of the

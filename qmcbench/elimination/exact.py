@@ -1,189 +1,247 @@
-"""Exact marginals and Pr(e), by passing pgmpy's factors up and down an elimination tree.
-
-pgmpy's own VariableElimination needs a pass for each node, underflows on unlikely evidence, and cannot
-tell its cost beforehand. Here its factors hold logarithms, and the tree is costed before it is built.
-"""
+"""Exact marginals, Pr(e) and Z, within limits on memory and time. docs/exact.md describes the method."""
 
 import math
+import threading
 import time
 import warnings
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from qmcbench.core.cache import Arrays, cached_arrays
-from qmcbench.core.errors import InputError
-from qmcbench.elimination.order import eliminate
-from qmcbench.model.network import Factor
-from qmcbench.model.query import IMPOSSIBLE, Query
+from qmcbench.core.durations import in_words
+from qmcbench.core.errors import InputError, InputWarning
+from qmcbench.core.limits import EXACT_MEMORY_GIB, EXACT_SECONDS
+from qmcbench.elimination.barren import split_into_parts
+from qmcbench.elimination.contraction.plan import Contraction
+from qmcbench.elimination.contraction.slices import Advance
+from qmcbench.elimination.joint_table import is_tiny, sum_joint_table
+from qmcbench.elimination.pruning import sum_out_lone_nodes
+from qmcbench.model.query import Query
 
-DEFAULT_MEMORY_GIB = 4.0
-_WORKING_COPIES = 5
-"""How many copies of the largest table exist at once, inside pgmpy's operations."""
-_CHEAP_ENTRIES = 2**22
-_RETIMED_SECONDS = 0.3
-"""Below this, a first call's time is mostly the warming up of its libraries."""
+_PROCESS_BYTES = 0.3 * 2**30
+"""Set aside for Python with NumPy and cotengra, and for pgmpy, which a first reading of a BIF file imports."""
+_SMALLEST_PROCESS_GIB = 0.125
+"""What the process takes without pgmpy, with a margin."""
+_COPIES_OF_THE_NETWORK = 4
+"""Its tables are held as read, as pruned, as scaled, and as beliefs."""
+_LEAST_SHARE_FOR_TABLES = 1 / 8
+_LEAST_TABLE_BYTES = 2**20
+"""Under a cap near the process's own needs, smaller tables would cost much time and save no memory worth having."""
+_SEARCH_SHARE = 1 / 20
+"""The search may take this share of the time allowed: 3 seconds by default, so that a refusal comes soon."""
+_LONGEST_SEARCH = 600.0
+"""Even with no limit on time, the work has to start."""
+_HOPELESS = 1e9
+"""On the competitions' instances, further search saves at most a factor of about 1e6 on the first look."""
+_PRIOR_SECONDS = 5.0
+"""A Markov network's Pr(e) needs its Z without the evidence too. That may take this long, or as long as the answer."""
+_LONG_SECONDS = 1.0
+"""Longer work is worth a progress bar, a place in the cache, and holding BLAS to one thread."""
+
+Progress = Callable[[float, float], None]
+"""Is told the forecast seconds that are done, and their total."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    memory_gib: float = EXACT_MEMORY_GIB
+    seconds: float = EXACT_SECONDS
+
+    def __post_init__(self) -> None:
+        if not 0 < self.memory_gib < math.inf:
+            raise InputError(f"the memory limit must be above 0, not {self.memory_gib}.")
+        if not self.seconds > 0:
+            raise InputError(f"the time limit must be above 0, not {self.seconds}.")
+
+    def check(self, query: Query) -> None:
+        """Say so if the cap cannot be kept, however finely the work is sliced."""
+        if self.memory_gib >= _SMALLEST_PROCESS_GIB:
+            return
+        if self.memory_gib * 2**30 < _network_bytes(query):
+            raise OutOfReachError(
+                f"the memory limit of {self.memory_gib:g} GiB does not even hold the network. "
+                "Raise --memory-gib, or use 'qmcbench infer', which samples."
+            )
+        message = f"Python itself may exceed the memory limit of {self.memory_gib:g} GiB. The tables keep to it."
+        warnings.warn(message, InputWarning, stacklevel=2)
+
+    def table_bytes(self, query: Query) -> float:
+        """What is left for tables. It depends on no measurement, so that the plan does not either."""
+        cap = self.memory_gib * 2**30
+        left = cap - _PROCESS_BYTES - _COPIES_OF_THE_NETWORK * _network_bytes(query)
+        return max(left, _LEAST_SHARE_FOR_TABLES * cap, _LEAST_TABLE_BYTES)
+
+
+def _network_bytes(query: Query) -> int:
+    return sum(factor.table.nbytes for factor in query.network.factors)
 
 
 class Exact(NamedTuple):
     marginals: np.ndarray
+    """Flat, as `Query.slots` lays them out. They are NaN for a node that was not asked for."""
+    log_z: float
     log_evidence: float
+    """NaN for a Markov network whose Z without the evidence is out of reach."""
     seconds: float
-    """How long the computation took, when it was made."""
+    """How long planning and contracting took, when they were done."""
 
 
 class OutOfReachError(InputError):
-    """Exact inference would need more memory than it may use."""
+    """Exact inference would take longer than it may."""
 
 
-class Tree(NamedTuple):
-    factors: list[int]
-    steps: list[tuple[int, set[int]]]
-    entries: int
+def solve_exactly(
+    query: Query,
+    budget: Budget | None = None,
+    nodes: Sequence[int] | None = None,
+    jobs: int = 1,
+    progress: Progress | None = None,
+) -> Exact:
+    """Return the marginals of `nodes`, by default all that are free, or raise `OutOfReachError`."""
+    budget = budget or Budget()
+    budget.check(query)
+    if is_tiny(query) and (query.network.directed or is_tiny(Query(query.network))):
+        return _from_joint_table(query, query.free if nodes is None else nodes)
+    return ExactPlan(query, budget, nodes).run(jobs, progress)
 
 
-def exact(query: Query, memory_gib: float = DEFAULT_MEMORY_GIB) -> Exact:
-    key = query.network.digest, sorted(query.evidence.items()), memory_gib
-
-    def compute() -> Arrays:
-        answer = compute_exact(query, memory_gib)
-        if answer.seconds < _RETIMED_SECONDS:
-            answer = compute_exact(query, memory_gib)
-        return {name: np.asarray(value) for name, value in answer._asdict().items()}
-
-    stored = cached_arrays("elimination", key, compute)
-    return Exact(stored["marginals"], float(stored["log_evidence"]), float(stored["seconds"]))
-
-
-def compute_exact(query: Query, memory_gib: float = DEFAULT_MEMORY_GIB) -> Exact:
-    """The same without the cache."""
-    marginals, log_evidence, began = np.ones(query.length), 0.0, time.perf_counter()
-    trees = _trees(query, memory_gib * 2**30)
-    began += _import_seconds()
-    for tree in trees:
-        log_evidence = _calibrate(query, tree, marginals)
-    if not query.evidence:
-        log_evidence = 0.0
-    elif not query.network.directed:
-        log_evidence -= _log_partition(Query(query.network), memory_gib * 2**30)
-    return Exact(marginals, log_evidence, time.perf_counter() - began)
-
-
-def _log_partition(query: Query, memory: float) -> float:
-    """Return the log of what a Markov network's factors sum to, or NaN if that is out of reach."""
-    tree = _tree(query, query.relevant, memory)
-    return _calibrate(query, tree, np.empty(query.length)) if tree else math.nan
-
-
-def _import_seconds() -> float:
-    """Import pgmpy, and return how long that took: it is no part of the cost of inference."""
+def _from_joint_table(query: Query, nodes: Sequence[int]) -> Exact:
     began = time.perf_counter()
-    with warnings.catch_warnings(action="ignore"):
-        import pgmpy.factors.discrete  # noqa: F401
-    return time.perf_counter() - began
+    log_z, by_node = sum_joint_table(query, nodes)
+    log_prior_z = 0.0 if query.network.directed else sum_joint_table(Query(query.network), []).log_z
+    return _answer(query, by_node, log_z, log_prior_z, time.perf_counter() - began)
 
 
-def _trees(query: Query, memory: float) -> list[Tree]:
-    """One tree for the whole network or, where that is cheaper, one for the ancestors of each leaf."""
-    network = query.network
-    whole = _tree(query, list(range(len(network.factors))), memory)
-    if whole and (whole.entries <= _CHEAP_ENTRIES or not query.barren):
-        return [whole]
-    parts: list[Tree] = []
-    leaves = [[node] for node in query.barren if not network.children[node]]
-    for leaf in leaves:
-        part = _tree(query, network.ancestors([*query.evidence, *leaf]), memory)
-        if part is None or (whole and sum(tree.entries for tree in (*parts, part)) > whole.entries):
-            break
-        parts.append(part)
-    if leaves and len(parts) == len(leaves):
-        return parts
-    if whole:
-        return [whole]
-    raise OutOfReachError(
-        f"exact inference would need more than its memory limit of {memory / 2**30:g} GiB. "
-        "Use 'qmcbench infer', which samples, or raise the limit."
-    )
+def _answer(query: Query, by_node: dict[int, np.ndarray], log_z: float, log_prior_z: float, seconds: float) -> Exact:
+    marginals = np.full(query.length, np.nan)
+    for node, marginal in by_node.items():
+        marginals[query.slots[node]] = marginal
+    if query.evidence:
+        return Exact(marginals, float(log_z), float(log_z - log_prior_z), seconds)
+    # These are 1 by definition, and rounding should not show in them.
+    return Exact(marginals, 0.0 if query.network.directed else float(log_z), 0.0, seconds)
 
 
-def _tree(query: Query, factors: list[int], memory: float) -> Tree | None:
-    sizes = query.network.sizes
-    steps, entries, messages, largest = [], 0, 0, 0
-    for node, around in eliminate(sizes, (_wide_scope(query, factor) for factor in factors)):
-        message = math.prod(sizes[other] for other in around)
-        entries, messages = entries + message * sizes[node], messages + message
-        largest = max(largest, message * sizes[node])
-        if 8 * (2 * messages + _WORKING_COPIES * largest) > memory:
+class ExactPlan:
+    def __init__(self, query: Query, budget: Budget, nodes: Sequence[int] | None = None) -> None:
+        began = time.perf_counter()
+        self._query = query
+        self._budget = budget
+        self._nodes = query.free if nodes is None else nodes
+        self._parts = split_into_parts(query, self._nodes, budget.seconds)
+        contractions = [part.contraction for part in self._parts]
+        _finish_planning(contractions, budget.table_bytes(query), budget.seconds)
+        self.seconds = sum(contraction.seconds for contraction in contractions)
+        """The forecast for one thread."""
+        self._prior = self._plan_prior() if self.is_within_budget else None
+        self._planning_seconds = time.perf_counter() - began
+
+    @property
+    def is_within_budget(self) -> bool:
+        return self.seconds <= self._budget.seconds
+
+    @property
+    def seconds_with_prior(self) -> float:
+        return self.seconds + (self._prior.contraction.seconds if self._prior else 0)
+
+    def run(self, jobs: int = 1, progress: Progress | None = None, cached: bool = True) -> Exact:
+        if not self.is_within_budget:
+            raise OutOfReachError(self._refusal())
+        if self.seconds_with_prior < _LONG_SECONDS:
+            return self._compute(jobs, None)
+
+        def compute() -> Arrays:
+            answer = self._compute(jobs, progress and _advancing(progress, self.seconds_with_prior))
+            return {name: np.asarray(value) for name, value in answer._asdict().items()}
+
+        key = self._query.network.digest, sorted(self._query.evidence.items()), list(self._nodes), self._budget
+        stored = cached_arrays("elimination", key, compute) if cached else compute()
+        return Exact(stored["marginals"], *(float(stored[name]) for name in Exact._fields[1:]))
+
+    def _compute(self, jobs: int, advance: Advance | None) -> Exact:
+        began = time.perf_counter()
+        query = self._query
+        by_node: dict[int, np.ndarray] = {}
+        unanswered = set(self._nodes)
+        with _one_blas_thread(self.seconds_with_prior):
+            for contraction, factors in self._parts:
+                # In a Bayesian network, factor i is the table of node i.
+                nodes = unanswered.intersection(factors) if query.network.directed else unanswered
+                sums = contraction.run(sorted(nodes), jobs, advance)
+                by_node |= sums.marginals
+                unanswered = unanswered - nodes
+            log_prior_z = self._log_prior_z(jobs, advance)
+        return _answer(query, by_node, sums.log_z, log_prior_z, self._planning_seconds + time.perf_counter() - began)
+
+    def _plan_prior(self) -> "_Prior | None":
+        network = self._query.network
+        if network.directed or not self._query.evidence:
             return None
-        steps.append((node, around))
-    return Tree(factors, steps, entries)
+        factors, log_constant = sum_out_lone_nodes(network.factors)
+        contraction = Contraction(factors, network.sizes)
+        most_seconds = min(max(_PRIOR_SECONDS, self.seconds), self._budget.seconds - self.seconds)
+        _finish_planning([contraction], self._budget.table_bytes(self._query), most_seconds)
+        return _Prior(contraction, log_constant) if contraction.seconds <= most_seconds else None
+
+    def _log_prior_z(self, jobs: int, advance: Advance | None) -> float:
+        if self._query.network.directed:
+            return 0.0
+        if self._prior is None:
+            return math.nan
+        return self._prior.contraction.run([], jobs, advance).log_z + self._prior.log_constant
+
+    def _refusal(self) -> str:
+        budget = self._budget
+        sample = "Use 'qmcbench infer', which samples."
+        if self.seconds > _HOPELESS * budget.seconds:
+            how_long = in_words(self.seconds) if self.seconds < math.inf else "longer than any machine can run"
+            return f"exact inference would take {how_long}, beyond any sensible --max-seconds. {sample}"
+        unsliced = sum(part.contraction.search.seconds for part in self._parts)
+        options = "--max-seconds or --memory-gib" if self.seconds > 2 * unsliced else "--max-seconds"
+        return (
+            f"exact inference would take {in_words(self.seconds)} within the limit of {budget.memory_gib:g} GiB, "
+            f"and may take {budget.seconds:g} seconds. {sample} Or raise {options}: "
+            "with more time allowed, the search for a quicker way is longer too."
+        )
 
 
-def _wide_scope(query: Query, factor: int) -> tuple[int, ...]:
-    """Leave out nodes with one state, which would use up NumPy's axes for nothing."""
-    return tuple(node for node in query.factors[factor].scope if query.network.sizes[node] > 1)
+class _Prior(NamedTuple):
+    contraction: Contraction
+    log_constant: float
 
 
-@np.errstate(divide="ignore", invalid="ignore")
-def _calibrate(query: Query, tree: Tree, marginals: np.ndarray) -> float:
-    """Write the marginal of each node of the tree, and return log Pr(e)."""
-    position = {node: place for place, (node, _) in enumerate(tree.steps)}
-    buckets: dict[int | None, list[Any]] = {node: [] for node in (None, *position)}
-
-    def drop(factor: Any) -> int | None:
-        bucket = min(factor.variables, key=position.__getitem__, default=None)
-        buckets[bucket].append(factor)
-        return bucket
-
-    for index in tree.factors:
-        drop(_log_factor(Factor(_wide_scope(query, index), query.factors[index].table.squeeze())))
-    sent, senders = {}, {node: list[int]() for node in buckets}
-    for node in position:
-        sent[node] = _log_sum_out(_log_product(buckets[node]), [node])
-        senders[drop(sent[node])].append(node)
-    log_evidence = math.fsum(float(constant.values) for constant in buckets[None])
-    if log_evidence == -math.inf:
-        raise InputError(IMPOSSIBLE)
-
-    for node in reversed(position):
-        belief = _log_product(buckets.pop(node))
-        # Scaled by its largest entry, a belief can leave the log domain: what underflows has no weight.
-        belief.values = np.exp(belief.values - belief.values.max())
-        marginal = _keep(belief, [node]).values
-        marginals[query.slots[node]] = marginal / marginal.sum()
-        for sender in senders[node]:
-            upward = sent.pop(sender)
-            downward = _keep(belief, upward.variables)
-            downward.values, upward.values = (
-                np.log(downward.values),
-                np.where(upward.values > -np.inf, -upward.values, 0),
-            )
-            buckets[sender].append(downward.sum(upward, inplace=False))
-    return log_evidence
+def _finish_planning(contractions: list[Contraction], table_bytes: float, most_seconds: float) -> None:
+    """Share the search among the contractions by what each has at stake, and fit each into memory."""
+    total = sum(contraction.seconds for contraction in contractions)
+    if total == math.inf:
+        return
+    patience = min(_SEARCH_SHARE * most_seconds, _LONGEST_SEARCH) if total / _HOPELESS < most_seconds else 0.0
+    for contraction in contractions:
+        contraction.search.improve(patience * contraction.seconds / total)
+        contraction.fit(table_bytes, most_seconds)
 
 
-def _log_factor(factor: Factor) -> Any:
-    from pgmpy.factors.discrete import DiscreteFactor
+def _advancing(progress: Progress, total: float) -> Advance:
+    lock = threading.Lock()
+    done = 0.0
 
-    return DiscreteFactor(list(factor.scope), factor.table.shape, np.log(factor.table))
+    def advance(seconds: float) -> None:
+        nonlocal done
+        with lock:
+            done += seconds
+            progress(min(done, total), total)
 
-
-def _log_product(factors: list[Any]) -> Any:
-    first, *rest = sorted(factors, key=lambda factor: factor.values.size)
-    product = first.copy()
-    for factor in rest:
-        product.sum(factor, inplace=True)
-    return product
-
-
-def _keep(factor: Any, nodes: list[int]) -> Any:
-    return factor.marginalize([node for node in factor.variables if node not in nodes], inplace=False)
+    return advance
 
 
-def _log_sum_out(factor: Any, nodes: list[int]) -> Any:
-    axes = tuple(map(factor.variables.index, nodes))
-    peak = np.nan_to_num(factor.values.max(axis=axes, keepdims=True), neginf=0)
-    factor.values = np.exp(factor.values - peak)
-    factor.marginalize(nodes, inplace=True)
-    factor.values = np.asarray(np.log(factor.values) + peak.squeeze(axes))
-    return factor
+def _one_blas_thread(seconds: float) -> AbstractContextManager[object]:
+    """BLAS's own threads would take cores that `jobs` does not allow, and each needs memory."""
+    if seconds < _LONG_SECONDS:
+        return nullcontext()
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, user_api="blas")

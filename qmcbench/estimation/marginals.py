@@ -80,6 +80,7 @@ def infer(query: Query, choice: Choice, stop: Stop, nodes: list[int], seed: int,
     return Inference(
         marginals=by_state(query, marginals, nodes),
         log10_evidence=None if distrust or not weighs else tally.log_evidence / math.log(10),
+        log10_z=None if distrust or not weighs else tally.log_evidence / math.log(10),
         evidence=query.named_evidence(),
         half_widths=None if half_widths is None else by_state(query, half_widths, nodes),
         samples=tally.samples,

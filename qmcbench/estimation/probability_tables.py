@@ -1,6 +1,6 @@
 """What exact inference and sampling return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -28,6 +28,9 @@ class Marginals:
         give it.
     evidence : dict of str to str
         The observed state of each node that was observed.
+    log10_z : float or None
+        The logarithm to base 10 of Z: the sum, over the joint states that fit the evidence, of the product of all
+        tables. For a Bayesian network it is `log10_evidence`.
 
     Notes
     -----
@@ -49,6 +52,7 @@ class Marginals:
     marginals: ByState
     log10_evidence: float | None
     evidence: dict[str, str]
+    log10_z: float | None = field(default=None, kw_only=True)
 
     def rows(self) -> list[dict[str, str | float]]:
         """Return the marginals as a flat list, ready for `csv.DictWriter` or for JSON.
@@ -138,6 +142,12 @@ class Inference(Marginals):
         It is false if no sample fitted the evidence, or if a few samples or runs held nearly all the weight.
     warnings : tuple of str
         Each doubt about the answer, as a sentence.
+    log10_z : float or None
+        The logarithm to base 10 of Z: the sum, over the joint states that fit the evidence, of the product of all
+        tables. For a Bayesian network it is `log10_evidence`.
+    exact : bool
+        It is true if the answer was computed exactly. Every half-width is then 0, `samples` is 0, `sampler` is
+        ``"exact"``, and `stopped_by` is ``"tolerance"``, since an exact answer meets any.
 
     Notes
     -----
@@ -164,6 +174,7 @@ class Inference(Marginals):
     stopped_by: StoppedBy
     trusted: bool
     warnings: tuple[str, ...]
+    exact: bool = field(default=False, kw_only=True)
 
     def rows(self) -> list[dict[str, str | float]]:
         """Return the marginals and their half-widths as a flat list.

@@ -1,39 +1,81 @@
-"""The networks that may not be redistributed. This is the only code that reaches the internet."""
+"""The files that may not be redistributed. This is the only code that reaches the internet."""
 
 import os
+import time
+from collections.abc import Callable
+from functools import cache
+from http import HTTPStatus
 from pathlib import Path
+from typing import NamedTuple
 
 from qmcbench.core.cache import cache_folder
 from qmcbench.core.errors import RunError, match_name
 
-_SOURCE = (
-    "https://raw.githubusercontent.com/dechterlab/uai-competitions/"
-    "f13ae36507f4d4a91ae7b20d44ac11765b208450/UAI-2008/MPE/cpcs"
-)
+_SOURCE = "https://raw.githubusercontent.com/dechterlab/uai-competitions/f13ae36507f4d4a91ae7b20d44ac11765b208450"
+_PAUSES = (0.5, 2.0)
+"""Seconds before the second and the third try. They outlast a dropped connection, and not an outage."""
 
-DOWNLOADS = {
-    "cpcs54": "10a81d4a3c27fd9d303afddc391349d8a6781d4fda02ff1f1f0fac16304fae53",
-    "cpcs179": "e18217524cbb35bd375c4bdaf48e3e49f31f2070b2b83bab52085efd0f60030b",
-    "cpcs360b": "8d6d3378744ab7e3635b2518d82dab2f85ae9666deeb69c1a7c0c133846223d8",
-    "cpcs422b": "574d8956f3ba6c2ff422690830bbac1c64fef51f5b9c06f5956037b49726051f",
-}
-"""The SHA-256 of each file."""
+
+class Download(NamedTuple):
+    sha256: str
+    path: str
+    """In the source repository."""
+
+    @property
+    def file_name(self) -> str:
+        return self.path.rpartition("/")[2]
+
+
+@cache
+def downloads() -> dict[str, list[Download]]:
+    """Return the files of each name that `fetch` takes."""
+    files: dict[str, list[Download]] = {}
+    for line in Path(__file__).with_suffix(".txt").read_text(encoding="utf-8").splitlines():
+        if not line.startswith("#"):
+            name, sha256, path = line.split()
+            files.setdefault(name, []).append(Download(sha256, path))
+    return files
 
 
 def download_folder() -> Path:
     return cache_folder() / "downloads"
 
 
-def fetch(name: str) -> Path:
-    """Download a network unless it is here and whole. `QMCBENCH_MIRROR` replaces the source."""
+def fetch(name: str, progress: Callable[[int, int], None] | None = None) -> Path:
+    """Download what is not yet here and whole. Return the file or, for several, their folder."""
+    files = downloads()[match_name(name, downloads(), "set of files to fetch")]
+    for done, file in enumerate(files):
+        if progress:
+            progress(done, len(files))
+        _fetch_file(file)
+    return download_folder() / files[0].file_name if len(files) == 1 else download_folder()
+
+
+def _fetch_file(file: Download) -> None:
+    """A mirror may hold all files in one folder, or be a copy of the repository."""
+    mirror = os.environ.get("QMCBENCH_MIRROR", "").rstrip("/")
+    urls = [f"{mirror}/{file.file_name}", f"{mirror}/{file.path}"] if mirror else [f"{_SOURCE}/{file.path}"]
+    if not any(_retrieve(url, file) for url in urls):
+        raise RunError(f"could not download {urls[0]}: the server has no such file (404).")
+
+
+def _retrieve(url: str, file: Download) -> bool:
+    """Return whether the server has the file."""
     import pooch
 
-    name = match_name(name, DOWNLOADS, "network to fetch")
-    url = f"{os.environ.get('QMCBENCH_MIRROR', _SOURCE).rstrip('/')}/{name}.erg.gz"
     pooch.get_logger().setLevel("WARNING")
-    try:
-        return Path(pooch.retrieve(url, f"sha256:{DOWNLOADS[name]}", f"{name}.erg.gz", download_folder()))
-    except ValueError as error:
-        raise RunError(f"{url} did not give the expected file, so nothing was kept: {error}") from None
-    except OSError as error:
-        raise RunError(f"could not download {url}: {error}") from None
+    pauses = list(_PAUSES)
+    while True:
+        try:
+            pooch.retrieve(url, f"sha256:{file.sha256}", file.file_name, download_folder())
+            return True
+        except OSError as error:
+            response = getattr(error, "response", None)
+            if response is not None and response.status_code == HTTPStatus.NOT_FOUND:
+                return False
+            fault = f"could not download {url}: {error}"
+        except ValueError as error:
+            fault = f"{url} did not give the expected file, so nothing was kept: {error}"
+        if not pauses:
+            raise RunError(f"{fault} Files that arrived whole are kept, so the same command resumes.")
+        time.sleep(pauses.pop(0))

@@ -8,7 +8,7 @@ from typing import Protocol
 from qmcbench.core.errors import InputError, located, match_name, quoted
 from qmcbench.core.packaged import packaged_folder
 from qmcbench.core.text import read_text, warn_about
-from qmcbench.model.downloads import DOWNLOADS, download_folder
+from qmcbench.model.downloads import download_folder, downloads
 from qmcbench.model.network import Network
 from qmcbench.model.readers import through_pgmpy, uai
 from qmcbench.model.readers.files import read_network, split_name
@@ -34,16 +34,27 @@ class NotDownloadedError(InputError):
     """The network is one that `qmcbench fetch` can get."""
 
 
-def available_networks() -> dict[str, Path]:
-    """Return each name with its file. Earlier folders hide later ones."""
+def search_folders() -> list[Path]:
+    """Earlier folders hide later ones."""
     searched = [Path(folder).expanduser() for folder in os.environ.get("QMCBENCH_PATH", "").split(os.pathsep) if folder]
+    return [*searched, packaged_folder("networks"), download_folder()]
+
+
+def available_networks() -> dict[str, Path]:
+    """Return each name with its file."""
     found: dict[str, Path] = {}
-    for folder in (*searched, packaged_folder("networks"), download_folder()):
+    for folder in search_folders():
         for path in sorted(folder.glob("*")):
             name, extension = split_name(path)
             if extension and path.is_file():
                 found.setdefault(name, path)
     return found
+
+
+def fetchable_networks() -> dict[str, str]:
+    """Return each network's name, with the name that `qmcbench fetch` gets it by."""
+    names = ((split_name(Path(file.path)), bundle) for bundle, files in downloads().items() for file in files)
+    return {name: bundle for (name, extension), bundle in names if extension}
 
 
 def find_network(name: str, folder: Path = Path()) -> Path:
@@ -56,10 +67,11 @@ def find_network(name: str, folder: Path = Path()) -> Path:
         return by_file_name[name]
     if Path(name).name != name or split_name(path)[1]:
         raise InputError(f"there is no file {quoted(path, 300)}. Check the path.")
-    name = match_name(name, list(dict.fromkeys([*available, *DOWNLOADS])), "network")
+    fetchable = fetchable_networks()
+    name = match_name(name, list(dict.fromkeys([*available, *fetchable])), "network")
     if name not in available:
         raise NotDownloadedError(
-            f"the network {quoted(name)} is not here. Get it with 'qmcbench fetch {name}', "
+            f"the network {quoted(name)} is not here. Get it with 'qmcbench fetch {fetchable[name]}', "
             "or point QMCBENCH_PATH at a folder that holds it."
         )
     return available[name]
@@ -76,8 +88,14 @@ def load_network(source: NetworkSource, folder: Path = Path()) -> Network:
     return network
 
 
+def find_evidence_file(name: str | os.PathLike[str], folder: Path = Path()) -> Path:
+    """A bare file name that is not in `folder` is looked for where networks are."""
+    places = [folder, *search_folders()] if Path(name).name == os.fspath(name) else [folder]
+    return next((place / name for place in places if os.path.isfile(place / name)), folder / name)  # noqa: PTH113
+
+
 def read_evidence_file(path: Path, network: Network) -> list[tuple[str, str]]:
-    """Read a UAI evidence file, which counts nodes and states from 0 in the order of the network's file."""
+    """Read a UAI or ERGO evidence file, which counts nodes and states from 0 in the order of the network's file."""
     with located(path):
         findings = uai.read_evidence(read_text(path))
         for node, state in findings:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
@@ -10,6 +11,11 @@ from qmcbench.core.errors import InputError, located, match_name, quoted
 from qmcbench.model.network import Factor, Network
 
 IMPOSSIBLE = "the evidence is impossible: the network gives it probability 0. Remove a finding that conflicts."
+
+
+class ImpossibleEvidenceError(InputError):
+    def __init__(self, message: str = IMPOSSIBLE) -> None:
+        super().__init__(message)
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,7 @@ class Query:
     @cached_property
     def slots(self) -> dict[int, slice]:
         """Where each free node's states lie in the flat vector."""
-        ends = np.cumsum([self.network.sizes[node] for node in self.free]).tolist()
+        ends = accumulate(self.network.sizes[node] for node in self.free)
         return {node: slice(end - self.network.sizes[node], end) for node, end in zip(self.free, ends)}
 
     @property

@@ -9,7 +9,7 @@ import numpy as np
 
 from qmcbench.core.errors import InputError, located, match_name, quoted
 from qmcbench.core.options import loaded_field
-from qmcbench.elimination.exact import exact
+from qmcbench.elimination.exact import solve_exactly
 from qmcbench.model.library import load_network
 from qmcbench.model.network import Factor, Network
 from qmcbench.model.query import Query
@@ -55,7 +55,7 @@ class Importance(ForwardSampler):
         if not self.normalised and self.log10_evidence is not None:
             plan.log_normaliser = self.log10_evidence * math.log(10)
         elif not self.normalised:
-            plan.log_normaliser = exact(query).log_evidence if query.evidence else 0.0
+            plan.log_normaliser = solve_exactly(query).log_evidence if query.evidence else 0.0
         return plan
 
     def propose(self, query: Query, seed: int) -> Proposal:

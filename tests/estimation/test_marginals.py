@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qmcbench import InputError, infer, load_network
-from qmcbench.elimination.exact import exact
+from qmcbench.elimination.exact import solve_exactly
 from qmcbench.model.random_evidence import random_evidence
 from tests.generators import network_of, random_markov_network, random_network
 
@@ -13,7 +13,7 @@ from tests.generators import network_of, random_markov_network, random_network
 @pytest.mark.parametrize("method", [{}, {"sampler": "likelihood-weighting"}])
 def test_intervals_cover_the_exact_value(name, method):
     query = random_evidence(load_network(name), 4, states="sampled")
-    truth = exact(query).marginals
+    truth = solve_exactly(query).marginals
     tables = [
         infer(query.network, query.named_evidence(), n=4096, seed=seed, jobs=1, **method).table for seed in range(40)
     ]

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qmcbench import load_network
-from qmcbench.elimination.exact import exact
+from qmcbench.elimination.exact import solve_exactly
 from qmcbench.elimination.look_ahead import look_ahead
 from qmcbench.model.query import Query
 from qmcbench.model.random_evidence import random_evidence
@@ -24,7 +24,7 @@ def tallies(query, size, runs, **options):
 
 
 def gain_over_random(query, size, runs):
-    truth = exact(query).marginals
+    truth = solve_exactly(query).marginals
     squared = np.mean([(tally.marginals - truth) ** 2 for tally in tallies(query, size, runs)])
     return math.sqrt((truth * (1 - truth)).mean() / size / max(squared, 1e-32))
 

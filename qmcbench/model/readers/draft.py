@@ -31,6 +31,8 @@ class Draft:
 
     directed: bool = True
     rows_are_weights: bool = False
+    tables_may_hold_evidence: bool = False
+    """The competitions publish Bayesian networks whose tables have the entries against a finding set to 0."""
     index: dict[str, int] = field(default_factory=dict)
     nodes: list[str] = field(default_factory=list)
     states: list[tuple[str, ...]] = field(default_factory=list)

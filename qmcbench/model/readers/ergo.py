@@ -8,7 +8,7 @@ from qmcbench.model.readers.tokens import BLOCK_COMMENT, Tokens
 
 def read(text: str) -> Draft:
     tokens = Tokens(text, BLOCK_COMMENT, r"(?:[^\s/]|/(?!\*))++")
-    numbered = Draft()
+    numbered = Draft(tables_may_hold_evidence=True)
     with tokens.placing_errors():
         uai.declare_numbered_nodes(tokens, numbered)
         scopes = []
@@ -19,7 +19,7 @@ def read(text: str) -> Draft:
         uai.read_counted_tables(tokens, numbered, scopes)
         if not tokens.next:
             return numbered
-        named = Draft(tables=numbered.tables)
+        named = Draft(tables=numbered.tables, tables_may_hold_evidence=True)
         for name, states in zip([tokens.take() for _ in numbered.nodes], numbered.states):
             named.declare(name, [tokens.take() for _ in states])
         tokens.expect_end()

@@ -8,7 +8,7 @@ import re
 from qmcbench.core import limits
 from qmcbench.core.errors import InputError, match_name
 from qmcbench.model.readers.draft import Draft
-from qmcbench.model.readers.tokens import Tokens
+from qmcbench.model.readers.tokens import BLOCK_COMMENT, Tokens
 
 _MOST_TABLES = 10 * limits.NODES
 """A Markov network may have several factors for each node."""
@@ -22,6 +22,7 @@ def read(text: str) -> Draft:
     tokens = _tokens(text)
     with tokens.placing_errors():
         draft = Draft(directed=match_name(tokens.take(), ("BAYES", "MARKOV"), "kind of network") == "BAYES")
+        draft.tables_may_hold_evidence = True
         declare_numbered_nodes(tokens, draft)
         scopes = []
         for _ in range(tokens.count("the number of tables", _MOST_TABLES)):
@@ -60,7 +61,7 @@ def read_counted_tables(tokens: Tokens, draft: Draft, scopes: list[tuple[int, ..
 
 def read_evidence(text: str) -> list[tuple[int, int]]:
     """Read a count and that many pairs of node and state. Some files start with a count of cases."""
-    tokens = _tokens(text)
+    tokens = Tokens(text, rf"#[^\n]*|{BLOCK_COMMENT}", r"[^\s#/]+")  # ERGO's start with /* Evidence */
     numbers = []
     with tokens.placing_errors():
         while tokens.next:

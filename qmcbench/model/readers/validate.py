@@ -26,6 +26,13 @@ def validate(draft: Draft, name: str) -> tuple[Network, list[str]]:
     tables = _one_table_a_node(draft) if draft.directed else draft.tables
     factors = [_checked_factor(draft, table) for table in tables]
     notes = list(draft.notes)
+    if draft.directed and draft.tables_may_hold_evidence and (short := _tables_with_evidence(factors)):
+        draft.directed = False
+        notes.append(
+            f"rows in {len(short)} table(s) sum to less than 1, the first in that of {quoted(draft.nodes[short[0]])}. "
+            "They were taken to hold evidence, so the file was read as a product of factors, like a Markov network. "
+            "If they are meant to be distributions, correct them."
+        )
     if draft.directed:
         misses = [_normalise(draft, factor) for factor in factors]
         if max(misses) > _SILENT_MISS:
@@ -41,6 +48,14 @@ def validate(draft: Draft, name: str) -> tuple[Network, list[str]]:
     if draft.directed:
         network.ancestors(range(len(draft.nodes)))  # refuses a cycle
     return network, notes
+
+
+def _tables_with_evidence(factors: list[Factor]) -> list[int]:
+    """Evidence only lowers a row's sum, so a file with a row above 1 is simply faulty."""
+    sums = [factor.table.sum(axis=-1) for factor in factors]
+    if any(rows.max() > 1 + ROUNDING_MISS or not rows.any() for rows in sums):
+        return []
+    return [node for node, rows in enumerate(sums) if round(1 - rows.min(), 12) > ROUNDING_MISS]
 
 
 def _one_table_a_node(draft: Draft) -> list[DraftTable]:

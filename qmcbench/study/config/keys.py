@@ -9,8 +9,8 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from qmcbench.core import limits
 from qmcbench.core.errors import InputError, match_name, quoted
+from qmcbench.core.limits import EXACT_MEMORY_GIB, EXACT_SECONDS
 from qmcbench.core.numbers import whole_number
-from qmcbench.elimination.exact import DEFAULT_MEMORY_GIB
 from qmcbench.study.config.schedule import sizes_of
 
 Item = TypeVar("Item")
@@ -120,8 +120,10 @@ class Case(_Model):
     seed: Whole = 0
     reference: str = "exact"
     """What errors are measured from: `exact`, `spread`, or a JSON file of marginals."""
-    memory_gib: Annotated[float, Field(gt=0, le=_MOST_MEMORY_GIB)] = DEFAULT_MEMORY_GIB
+    memory_gib: Annotated[float, Field(gt=0, le=_MOST_MEMORY_GIB)] = EXACT_MEMORY_GIB
     """The memory that exact inference may use."""
+    max_seconds: Annotated[float, Field(gt=0, allow_inf_nan=False)] = EXACT_SECONDS
+    """The time that exact inference may be forecast to take."""
     optional: bool = False
     """If the network has not been fetched, keep its earlier results and run the rest."""
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 from qmcbench.core.errors import InputError, match_name
 from qmcbench.core.registry import Named
 from qmcbench.core.text import file_hash
-from qmcbench.elimination.exact import OutOfReachError, exact
+from qmcbench.elimination.exact import Budget, OutOfReachError, solve_exactly
 from qmcbench.elimination.look_ahead import refuse_impossible
-from qmcbench.model.library import NotDownloadedError, find_network, read_evidence_file
+from qmcbench.model.library import NotDownloadedError, find_evidence_file, find_network, read_evidence_file
 from qmcbench.model.network import Network
 from qmcbench.model.query import Query, find_finding
 from qmcbench.model.random_evidence import random_evidence
@@ -75,7 +75,7 @@ class NetworkCases:
         for problem, case in self._first_cases.items():
             with case.at(case.evidence_key or "network"):
                 if problem.reference_kind == EXACT:
-                    _solve(problem, case.keys.memory_gib)
+                    _solve(problem, Budget(case.keys.memory_gib, case.keys.max_seconds))
                 else:
                     refuse_impossible(problem.subject)
             if problem.reference_kind == FILE:
@@ -100,7 +100,9 @@ class NetworkCases:
             if drawn := keys.random_evidence:
                 return random_evidence(network, drawn.count, drawn.among, drawn.states, seed)
             if keys.evidence_file:
-                return Query.from_names(network, read_evidence_file(self._study.folder / keys.evidence_file, network))
+                return Query.from_names(
+                    network, read_evidence_file(find_evidence_file(keys.evidence_file, self._study.folder), network)
+                )
             return Query.from_names(network, (keys.evidence or {}).items())
 
     def _add_curves(self, case: CaseView, problem: NetworkProblem) -> None:
@@ -170,11 +172,12 @@ def _method(
         return Method.checked(query, sampler, sequence, name)
 
 
-def _solve(problem: NetworkProblem, memory_gib: float) -> None:
+def _solve(problem: NetworkProblem, budget: Budget) -> None:
     try:
-        answer = exact(problem.subject, memory_gib)
+        answer = solve_exactly(problem.subject, budget)
     except OutOfReachError as error:
-        raise InputError(f"{error} A study can set 'reference' to 'spread' or to a file.") from None
+        advice = "A study has keys 'max_seconds' and 'memory_gib', and can set 'reference' to 'spread' or a file."
+        raise InputError(f"{error} {advice}") from None
     problem.reference = answer.marginals
     problem.record["exact_seconds"] = round(answer.seconds, _SECONDS_DECIMALS)
     if not math.isnan(answer.log_evidence):

@@ -1,0 +1,126 @@
+"""A contraction tree: the order in which tables are multiplied, two at a time, and what that costs.
+
+A node is summed out in the product that joins the last two tables that hold it. So the table over all nodes
+of a product, which a junction tree would store as a clique, never exists.
+"""
+
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+Scope = frozenset[int]
+Pair = tuple[int, int]
+
+# A model of time on one core, for the passes up and down together. It is fixed, so that planning does not
+# depend on the machine. `make bench` compares it with measured times.
+SECONDS_A_PRODUCT = 5e-5
+"""Python's work on one product, however small."""
+SECONDS_AN_ENTRY = 2e-8
+"""Writing one entry of a result and of its derivative, rearranging both, and reading them. Half of it is the
+system's work to provide fresh memory."""
+SECONDS_A_MULTIPLICATION = 4e-10
+"""Three matrix products of each size are made, one up and two down."""
+
+
+def seconds_of_product(entries: int, multiplications: int) -> float:
+    return SECONDS_A_PRODUCT + SECONDS_AN_ENTRY * entries + SECONDS_A_MULTIPLICATION * multiplications
+
+
+class Tree:
+    """Tables are numbered: first the leaves, which are the factors, then the result of each pair in turn.
+
+    Every node must be in at least two leaves.
+    """
+
+    def __init__(self, leaves: Iterable[Iterable[int]], sizes: Sequence[int]) -> None:
+        self.sizes = sizes
+        self.scopes: list[Scope] = [frozenset(scope) for scope in leaves]
+        self.leaf_count = len(self.scopes)
+        self.entries = [self.entries_of(scope) for scope in self.scopes]
+        self.pairs: list[Pair] = []
+        self.multiplications: list[int] = []
+        """For each pair."""
+        self.seconds = self.seconds_on_leaves
+        """The forecast."""
+        self._holders: dict[int, set[int]] = defaultdict(set)
+        for table, scope in enumerate(self.scopes):
+            for node in scope:
+                self._holders[node].add(table)
+
+    @classmethod
+    def from_pairs(cls, leaves: Iterable[Iterable[int]], sizes: Sequence[int], pairs: Iterable[Pair]) -> "Tree":
+        tree = cls(leaves, sizes)
+        for left, right in pairs:
+            tree.join(left, right)
+        return tree
+
+    @classmethod
+    def from_order(cls, leaves: Iterable[Iterable[int]], sizes: Sequence[int], order: Iterable[int]) -> "Tree":
+        """Sum the nodes out in `order`: for each, multiply the tables that hold it, smallest first."""
+        tree = cls(leaves, sizes)
+        for node in order:
+            tree._join_all(tree._holders[node])
+        # Each separate part of the network has become one number.
+        tree._join_all([table for table, scope in enumerate(tree.scopes) if not scope])
+        return tree
+
+    @property
+    def leaves(self) -> list[Scope]:
+        return self.scopes[: self.leaf_count]
+
+    @property
+    def seconds_on_leaves(self) -> float:
+        return SECONDS_AN_ENTRY * sum(self.entries[: self.leaf_count])
+
+    def operands_of(self, result: int) -> Pair:
+        return self.pairs[result - self.leaf_count]
+
+    def entries_of(self, scope: Iterable[int]) -> int:
+        return math.prod(map(self.sizes.__getitem__, scope))
+
+    def join(self, left: int, right: int) -> int:
+        """Add the product of two tables, and return its number."""
+        result = len(self.scopes)
+        involved = self.scopes[left] | self.scopes[right]
+        summed = []
+        for node in involved:
+            holders = self._holders[node]
+            holders.discard(left)
+            holders.discard(right)
+            if holders:
+                holders.add(result)
+            else:
+                summed.append(node)
+        multiplications = self.entries_of(involved)
+        self.scopes.append(involved.difference(summed))
+        self.entries.append(multiplications // self.entries_of(summed))
+        self.multiplications.append(multiplications)
+        self.pairs.append((left, right))
+        self.seconds += seconds_of_product(self.entries[result], multiplications)
+        return result
+
+    def _join_all(self, tables: Iterable[int]) -> None:
+        waiting = sorted((self.entries[table], table) for table in tables)
+        while len(waiting) > 1:
+            _, smallest = heapq.heappop(waiting)
+            _, second = heapq.heappop(waiting)
+            result = self.join(smallest, second)
+            heapq.heappush(waiting, (self.entries[result], result))
+
+
+def pairs_below(root: int, operands: Sequence[Pair], leaf_count: int) -> list[Pair]:
+    """List the products depth first, and number their results in that order.
+
+    `operands[i]` makes table `leaf_count + i`. In this order, few results wait for their partner at any time.
+    """
+    top_down = []
+    waiting = [root]
+    while waiting:
+        table = waiting.pop()
+        if table >= leaf_count:
+            top_down.append(table)
+            waiting += operands[table - leaf_count]
+    numbers = {table: leaf_count + place for place, table in enumerate(reversed(top_down))}
+    pairs = (operands[table - leaf_count] for table in numbers)
+    return [(numbers.get(left, left), numbers.get(right, right)) for left, right in pairs]

@@ -1,0 +1,59 @@
+"""Exact answers as the public calls return them, and whether `infer` should give one."""
+
+import math
+
+import numpy as np
+
+from qmcbench.core.limits import EXACT_SECONDS
+from qmcbench.elimination.exact import Budget, Exact, OutOfReachError, solve_exactly
+from qmcbench.estimation.probability_tables import Inference, Marginals, by_state
+from qmcbench.estimation.stopping import DEFAULT_SAMPLES, Stop
+from qmcbench.model.query import Query
+
+_SECONDS_TO_START_SAMPLING = 1.0
+"""Importing numba, loading the kernels, and planning."""
+_SECONDS_A_DRAW = 2e-8
+"""One node of one sample, in the population sampler."""
+_TYPICAL_ALPHA = 2 / 3
+"""Between the rate of random points and the best that even ones reach."""
+_SAFE_SHARE = 0.5
+"""A forecast may be too low by a factor of 2, and a time limit should still be kept."""
+
+
+def as_marginals(query: Query, answer: Exact, nodes: list[int]) -> Marginals:
+    log10_evidence = None if math.isnan(answer.log_evidence) else answer.log_evidence / math.log(10)
+    marginals = by_state(query, answer.marginals, nodes)
+    return Marginals(marginals, log10_evidence, query.named_evidence(), log10_z=answer.log_z / math.log(10))
+
+
+def exact_if_cheaper(query: Query, stop: Stop, nodes: list[int], jobs: int) -> Inference | None:
+    try:
+        answer = solve_exactly(query, Budget(seconds=_seconds_of_sampling(query, stop)), nodes, jobs)
+    except OutOfReachError:
+        return None
+    return Inference(
+        **vars(as_marginals(query, answer, nodes)),
+        half_widths=by_state(query, np.zeros(query.length), nodes),
+        samples=0,
+        effective_samples=0.0,
+        r_hat=None,
+        sampler="exact",
+        sequence="none",
+        estimator="none",
+        stopped_by="tolerance",
+        trusted=True,
+        warnings=(),
+        exact=True,
+    )
+
+
+def _seconds_of_sampling(query: Query, stop: Stop) -> float:
+    """A rough forecast, for one thread."""
+    allowed = math.inf if stop.seconds is None else _SAFE_SHARE * stop.seconds
+    if stop.seconds is not None and stop.tolerance is None:
+        return allowed
+    samples: float = DEFAULT_SAMPLES
+    if stop.tolerance is not None:
+        samples = max(samples, max(stop.tolerance, math.ulp(1)) ** (-1 / _TYPICAL_ALPHA))
+    seconds = _SECONDS_TO_START_SAMPLING + _SECONDS_A_DRAW * len(query.free) * samples
+    return min(seconds, allowed, EXACT_SECONDS)
