@@ -1,4 +1,4 @@
-"""Run every benchmark and write docs/benchmarks.md, or print only those named."""
+"""Run every section of the benchmarks, or those named, and write each into docs/benchmarks.md."""
 
 import logging
 import sys
@@ -10,7 +10,20 @@ from pathlib import Path
 from benchmarks.harness import Row
 from qmcbench.study.results.provenance import hardware
 
-SECTIONS = ("kernels", "release", "exact", "sequences", "scaling", "time_to_error", "integrals", "coverage", "commands")
+PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
+SECTIONS = (
+    "kernels",
+    "release",
+    "exact",
+    "sequences",
+    "scaling",
+    "time_to_error",
+    "hard_networks",
+    "modes",
+    "coverage",
+    "integrals",
+    "commands",
+)
 LIBRARIES = ("numba", "numpy", "scipy", "pyagrum", "pgmpy", "qmcpy", "vegas")
 
 
@@ -19,28 +32,41 @@ def _line(row: Row) -> str:
     return f"| {' | '.join((*row[:-1], verdict))} |"
 
 
+def _title_and_method(section: str) -> tuple[str, str]:
+    title, _, method = import_module(f"benchmarks.{section}").__doc__.strip().partition("\n\n")
+    return title.removesuffix("."), method
+
+
+def _measure(section: str) -> str:
+    lines = ["| What | qmcbench | Against | Figure | Target | Met |", "|---|---|---|--:|--:|---|"]
+    for row in import_module(f"benchmarks.{section}").rows():
+        lines.append(_line(row))
+        print(lines[-1], flush=True)
+    return "\n\n".join(filter(None, [_title_and_method(section)[1], "\n".join(lines)]))
+
+
+def _write(section: str, body: str) -> None:
+    """The other sections keep the figures that they have."""
+    stored = (part.partition("\n") for part in PAGE.read_text(encoding="utf-8").split("\n## ")[1:])
+    bodies = {title: text.strip() for title, _, text in stored} | {_title_and_method(section)[0]: body}
+    machine = hardware()
+    opening = (
+        "# Benchmarks\n\n"
+        f"Written by `make bench`, on {machine['processor']} ({machine['architecture']}, {machine['cores']} cores), "
+        f"with {', '.join(f'{name} {version(name)}' for name in LIBRARIES)}.\n"
+        "Each section is from one run. Where there is a peer, the figure is a ratio to it in that run. "
+        "Times on a shared machine vary by tens of per cent."
+    )
+    titles = [_title_and_method(name)[0] for name in SECTIONS]
+    parts = [f"## {title}\n\n{bodies[title]}" for title in titles if title in bodies]
+    PAGE.write_text("\n\n".join([opening, *parts]) + "\n", encoding="utf-8")
+
+
 def main(names: list[str]) -> None:
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
-    machine = hardware()
-    lines = [
-        "# Benchmarks",
-        "",
-        f"Written by `make bench`, in one run on {machine['processor']} "
-        f"({machine['architecture']}, {machine['cores']} cores), "
-        f"with {', '.join(f'{name} {version(name)}' for name in LIBRARIES)}.",
-        "Where there is a peer, the figure is a ratio to it. Times on a shared machine vary by tens of per cent.",
-    ]
     for name in names or SECTIONS:
-        module = import_module(f"benchmarks.{name}")
-        title, _, method = module.__doc__.strip().partition("\n\n")
-        lines += ["", f"## {title.removesuffix('.')}", "", *([method, ""] if method else [])]
-        lines += ["| What | qmcbench | Against | Figure | Target | Met |", "|---|---|---|--:|--:|---|"]
-        for row in module.rows():
-            lines.append(_line(row))
-            print(lines[-1], flush=True)
-    if not names:
-        (Path(__file__).parent.parent / "docs" / "benchmarks.md").write_text("\n".join(lines) + "\n", encoding="utf-8")
+        _write(name, _measure(name))
 
 
 main(sys.argv[1:])

@@ -1,7 +1,7 @@
-"""How often the 95 % intervals hold the truth, and answers where exact inference is hard.
+"""How often the 95 % intervals hold the truth
 
-Coverage is over 200 seeds. A rare state has a posterior above 0 and below 1e-3. On the hard networks the
-findings come from a forward sample, and two seeds agree on a state if their intervals overlap.
+The networks are chosen so that weights and resampling really act, and N is 16,384. Coverage is over the states and
+100 seeds. A sound half-width is about 3 times the median error, so a larger ratio means needlessly wide intervals.
 """
 
 from collections.abc import Iterator
@@ -9,36 +9,31 @@ from collections.abc import Iterator
 import numpy as np
 
 import qmcbench
-from benchmarks.harness import Row, judged, present
+from benchmarks.harness import Row, judged
 from qmcbench.elimination.exact import solve_exactly
 from qmcbench.integrals.functions.base import INTEGRANDS
 from qmcbench.model.library import load_network
+from qmcbench.model.query import Query
 from qmcbench.model.random_evidence import random_evidence
+from tests.generators import coupled, grid
 
-SEEDS = 200
+SEEDS = 100
 
 
 def rows() -> Iterator[Row]:
-    for name in present(("alarm", "hailfinder", "pathfinder", "cpcs179")):
-        query = random_evidence(load_network(name), 10)
-        truth = solve_exactly(query).marginals
-        rare = (truth > 0) & (truth < 1e-3)
-        for sampler in ("population", "epis-bn"):
-            tables = [
-                qmcbench.infer(query.network, query.named_evidence(), sampler=sampler, n=2**14, seed=seed).table
-                for seed in range(SEEDS)
-            ]
-            covered = np.array(
-                [abs(table["probability"] - truth) <= table.get("half_width", np.nan) for table in tables]
-            )
-            shown = f"{covered[:, rare].mean():.1%} on its {rare.sum()} rare states" if rare.any() else "no rare state"
-            yield judged(
-                f"{name}, 10 findings, {sampler}, N = 16,384: % covered",
-                shown,
-                "",
-                100 * covered[:, truth >= 1e-3].mean(),
-                90,
-            )
+    rough = {"name": "population", "table_size": 64}
+    for what, query, sampler in (
+        ("A 10 × 10 grid, population with tables of 64", Query(grid(0, 10, 0.5)), rough),
+        ("ANDES, 20 findings, population with tables of 64", random_evidence(load_network("andes"), 20), rough),
+        ("A coupled network, tempering", coupled(0, 0.5, 10)[0], "tempering"),
+        ("Hailfinder, 10 findings, epis-bn", random_evidence(load_network("hailfinder"), 10), "epis-bn"),
+        (
+            "Hepar II, 5 findings, likelihood weighting",
+            random_evidence(load_network("hepar2"), 5),
+            "likelihood-weighting",
+        ),
+    ):
+        yield _network_row(what, query, sampler)
     names = [name for name in INTEGRANDS.built_in() if name.startswith(("example", "genz"))]
     for sampler in ("mean", "vegas"):
         shares = {name: np.mean([_covers(name, sampler, seed) for seed in range(SEEDS)]) for name in names}
@@ -47,9 +42,6 @@ def rows() -> Iterator[Row]:
         yield judged(
             f"The examples and Genz's families, {sampler}, N = 65,536: % covered", shown, "", 100 * shares[worst], 90
         )
-    for name in present(hard := {"munin1": 20, "link": 60, "cpcs422b": 100}):
-        for case in range(2):
-            yield _hard_case(name, hard[name], case)
 
 
 def _covers(name: str, sampler: str, seed: int) -> bool:
@@ -57,13 +49,13 @@ def _covers(name: str, sampler: str, seed: int) -> bool:
     return abs(answer.value - answer.reference) <= answer.half_width
 
 
-def _hard_case(name: str, findings: int, case: int) -> Row:
-    query = random_evidence(load_network(name), findings, states="sampled", seed=case)
-    what = f"{name}, {findings} findings, case {case}, 10 seconds: the largest half-width"
-    answers = [qmcbench.infer(query.network, query.named_evidence(), seconds=10, seed=seed) for seed in range(2)]
-    if not all(answer.trusted for answer in answers):
-        return Row(what, "says that it cannot answer", target="≤ 0.01", met=False)
-    first, second = (answer.table for answer in answers)
-    agree = abs(first["probability"] - second["probability"]) <= first["half_width"] + second["half_width"]
-    widest = max(first["half_width"].max(), second["half_width"].max())
-    return judged(what, f"two seeds agree on {agree.mean():.1%} of states", "", widest, 0.01, most=True)
+def _network_row(what: str, query: Query, sampler: object) -> Row:
+    truth = solve_exactly(query).marginals
+    question = {"evidence": query.named_evidence(), "sampler": sampler, "n": 2**14, "jobs": 1}
+    answers = (qmcbench.infer(query.network, seed=seed, **question) for seed in range(SEEDS))
+    tables = [answer.table for answer in answers if answer.trusted]
+    errors = np.array([abs(table["probability"] - truth) for table in tables])
+    half_widths = np.array([table["half_width"] for table in tables])
+    ratio = np.median(half_widths[errors > 0] / errors[errors > 0])
+    shown = f"{len(tables)} trusted; half-width over error {ratio:.1f}"
+    return judged(f"{what}: % covered", shown, "", 100 * np.mean(errors <= half_widths), 93)

@@ -19,7 +19,8 @@ from pgmpy.sampling import BayesianModelSampling
 
 from benchmarks.harness import Row, fastest, judged, present, sample, seconds_of
 from qmcbench.elimination.exact import solve_exactly
-from qmcbench.estimation.choice import choose_method
+from qmcbench.estimation.choice import best_method
+from qmcbench.estimation.stopping import Stop
 from qmcbench.model.library import load_network
 from qmcbench.model.query import Query
 from qmcbench.model.random_evidence import random_evidence
@@ -60,7 +61,7 @@ def _error(estimate: np.ndarray, truth: np.ndarray) -> float:
 
 
 def _ours(query: Query, truth: np.ndarray) -> tuple[float, float]:
-    method = choose_method(query, None, None, None).method
+    method = best_method(query, None, Stop(), 0).method
     plan, size = method.plan(query, 0), 16
     while np.mean([_error(sample(plan, "random", size, seed).marginals, truth) for seed in range(10)]) > TARGET:
         size *= 2

@@ -1,8 +1,10 @@
 """Networks made for a purpose."""
 
 import numpy as np
+from scipy.special import expit, softmax
 
 from qmcbench.model.network import Factor, Network
+from qmcbench.model.query import Query
 
 
 def network_of(factors, name="made", directed=True):
@@ -62,3 +64,31 @@ def grid(seed, side, strength=1.0):
     couplings = [(pair, np.exp(generator.normal(0, strength) * signs)) for pair in pairs]
     fields = [((node,), np.exp(generator.normal(0, 0.3) * signs[0])) for node in range(side * side)]
     return network_of(couplings + fields, directed=False)
+
+
+def coupled(seed, strength, width):
+    """Two layers of coins, with a finding on whether each pair across them agrees. Return the query and its marginals.
+
+    Flipping every coin keeps all agreements, so the posterior has at least two modes that are far apart.
+    """
+    generator = np.random.default_rng(seed)
+    heads = expit(2 * generator.normal(0, 0.3, 2 * width)).round(4)
+    agree = expit(2 * generator.normal(0, strength, (width, width))).round(4).clip(1e-4, 1 - 1e-4)
+    priors = np.stack([1 - heads, heads], axis=-1)
+    likelihoods = np.where(np.eye(2, dtype=bool), agree[..., None, None], 1 - agree[..., None, None])
+    factors = [((coin,), prior) for coin, prior in enumerate(priors)]
+    for upper, lower in np.ndindex(width, width):
+        seen = likelihoods[upper, lower]
+        factors.append(((upper, width + lower, len(factors)), np.stack([1 - seen, seen], axis=-1)))
+    query = Query(network_of(factors), dict.fromkeys(range(2 * width, len(factors)), 1))
+
+    # Build up every state of the upper layer. Given that, each lower coin is summed out alone.
+    upper_logs, lower_logs = np.zeros(1), np.log(priors[None, width:])
+    for coin in range(width):
+        upper_logs = (upper_logs[:, None] + np.log(priors[coin])).ravel()
+        lower_logs = (lower_logs[:, None] + np.log(likelihoods[coin]).swapaxes(0, 1)).reshape(-1, width, 2)
+    summed = np.logaddexp(lower_logs[..., 0], lower_logs[..., 1])
+    posterior = softmax(upper_logs + summed.sum(axis=1))
+    upper_heads = [posterior.reshape(2**coin, 2, -1)[:, 1].sum() for coin in range(width)]
+    all_heads = np.concatenate([upper_heads, posterior @ np.exp(lower_logs[..., 1] - summed)])
+    return query, np.stack([1 - all_heads, all_heads], axis=-1).ravel()

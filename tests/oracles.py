@@ -62,3 +62,8 @@ def largest_difference(ours, theirs):
         node: set(states) for node, states in theirs.items()
     }
     return max(abs(value - theirs[node][state]) for node, states in ours.items() for state, value in states.items())
+
+
+def is_confident_miss(answer, truth):
+    table = answer.table
+    return answer.trusted and bool((abs(table["probability"] - truth) > 3 * table["half_width"] + 0.01).any())

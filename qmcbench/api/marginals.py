@@ -11,6 +11,7 @@ from qmcbench.core.threads import thread_count
 from qmcbench.elimination.exact import Budget, Progress, solve_exactly
 from qmcbench.estimation.exact_answers import as_marginals, exact_if_cheaper
 from qmcbench.estimation.probability_tables import Inference, Marginals
+from qmcbench.estimation.rounds import stopwatch
 from qmcbench.estimation.stopping import Stop
 from qmcbench.model import library
 from qmcbench.model.library import NetworkSource
@@ -178,7 +179,8 @@ def infer(
         The method that turns points of the unit cube into samples. It is a name from ``qmcbench list``, your own
         ``"file.py:function"``, or a mapping with a name and options, such as ``{"name": "ais-bn", "stages": 5}``.
         With neither a sampler nor a sequence, a method is picked to suit the network. With only a sequence, the
-        sampler is ``"logic"``, or ``"likelihood-weighting"`` if there is evidence. A Markov network gets ``"gibbs"``.
+        sampler is ``"logic"``, or ``"likelihood-weighting"`` if there is evidence.
+        For a Markov network it is ``"gibbs"``.
     sequence : str or mapping, optional
         The source of the points, given in the same ways as `sampler`. The default is ``"scrambled-sobol"`` where
         the sampler can use it, and otherwise ``"random"``.
@@ -191,8 +193,8 @@ def infer(
     tolerance : float, optional
         Stop when no half-width of the nodes returned is above this.
     seconds : float, optional
-        Stop after this time, counted from when the network is loaded and the method is chosen. One small round of
-        samples always runs.
+        Stop after this time, counted from when the network is loaded. Planning counts, and compiling does not. One
+        small round of samples always runs.
     seed : int, default 0
         The seed of all random choices. Unless `seconds` is given, the same seed gives the same answer.
     jobs : int, optional
@@ -229,8 +231,9 @@ def infer(
     is false. A tolerance that was not reached shows only in ``stopped_by`` and ``warnings``. Read these before you
     use the numbers.
 
-    The error bars come from the spread of independent runs, so they cannot see a mode that every run misses. The
-    first use of each method compiles it, which can take half a minute.
+    The error bars come from the spread of independent runs, which cannot show a mode that every run misses. Where
+    no bound rules that out, a second method checks the answer, which takes some time. The first use of each method
+    compiles it.
 
     Examples
     --------
@@ -250,6 +253,7 @@ def infer(
     """
     stop = Stop(None if n is None else sample_size(n), tolerance, seconds)
     query, shown = _question(network, evidence, evidence_file, nodes)
+    clock = stopwatch()
     seed, threads = seed_number(seed), thread_count(jobs)
     is_free_to_choose = all(named is None for named in (sampler, sequence, estimator, n))
     with located(query.network.name):
@@ -257,10 +261,10 @@ def infer(
             return answer
         # Imported here, because an exact answer needs no compiled code.
         from qmcbench.estimation import marginals
-        from qmcbench.estimation.choice import choose_method
+        from qmcbench.estimation.sampling import Task
 
-        choice = choose_method(query, sampler, sequence, estimator)
-        return marginals.infer(query, choice, stop, shown, seed, threads)
+        wishes = marginals.Wishes(sampler, sequence, estimator)
+        return marginals.infer(Task(query, shown, seed, threads), wishes, stop, clock)
 
 
 def _question(

@@ -10,11 +10,16 @@ import click
 from qmcbench.cli import catalogue, integrals, marginals, sequences, study
 from qmcbench.cli.exit_status import BAD_INPUT, FAILED, INTERRUPTED
 from qmcbench.cli.output import say
+from qmcbench.core.compiling import announcing
 from qmcbench.core.errors import InputError, InputWarning, RunError
 from qmcbench.core.version import __version__
 
 _HELP_COLUMNS = 100
 """Wider than click's own 80, so that fewer descriptions of options wrap."""
+
+
+def _announce_compiling() -> None:
+    say("Compiling for this machine. That happens once for each method, and does not count toward --seconds.")
 
 
 class _Commands(click.Group):
@@ -25,7 +30,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> object:
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), announcing(_announce_compiling):
                 warnings.simplefilter("default", InputWarning)
                 warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
                 return super().invoke(ctx)

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -82,6 +84,16 @@ def exact(output: str, **question: Any) -> None:
     with time_bar("Exact inference") as progress:
         answer = exact_marginals(network, progress=progress, **question)
     _print_marginals(network, answer, None, output)
+    if (peak := _peak_memory_gib()) > question["memory_gib"]:
+        say(f"Warning: the process took {peak:.2g} GiB, because the cap cannot limit Python or the reading of a file.")
+
+
+def _peak_memory_gib() -> float:
+    """Only Linux tells it. `getrusage` will not do, since it starts from the peak of the parent process."""
+    with suppress(OSError, StopIteration), Path("/proc/self/status").open(encoding="utf-8") as lines:
+        kibibytes = next(line for line in lines if line.startswith("VmHWM")).split()[1]
+        return int(kibibytes) / 2**20
+    return 0.0
 
 
 def _load(source: str, output: str, nodes: list[str]) -> "Network":

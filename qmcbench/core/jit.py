@@ -5,8 +5,10 @@ from contextlib import suppress
 from typing import TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.core.caching import FunctionCache
 
+from qmcbench.core import compiling
 from qmcbench.core.version import code_fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -31,6 +33,17 @@ class _ForgivingCache(FunctionCache):
     def save_overload(self, signature: object, compiled: object) -> None:
         with suppress(Exception):
             super().save_overload(signature, compiled)
+
+
+class _CompileListener(event.Listener):
+    def on_start(self, happening: object) -> None:
+        compiling.note_start()
+
+    def on_end(self, happening: object) -> None:
+        compiling.note_end()
+
+
+event.register("numba:compile", _CompileListener())
 
 
 def _compile(function: Function, **options: bool) -> Function:

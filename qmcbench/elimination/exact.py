@@ -5,8 +5,8 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,8 @@ from qmcbench.core.durations import in_words
 from qmcbench.core.errors import InputError, InputWarning
 from qmcbench.core.limits import EXACT_MEMORY_GIB, EXACT_SECONDS
 from qmcbench.elimination.barren import split_into_parts
+from qmcbench.elimination.contraction.arithmetic import Arithmetic, Doubles, Logarithms
+from qmcbench.elimination.contraction.passes import OutOfRangeError
 from qmcbench.elimination.contraction.plan import Contraction
 from qmcbench.elimination.contraction.slices import Advance
 from qmcbench.elimination.joint_table import is_tiny, sum_joint_table
@@ -33,12 +35,16 @@ _LEAST_TABLE_BYTES = 2**20
 """Under a cap near the process's own needs, smaller tables would cost much time and save no memory worth having."""
 _SEARCH_SHARE = 1 / 20
 """The search may take this share of the time allowed: 3 seconds by default, so that a refusal comes soon."""
-_LONGEST_SEARCH = 600.0
+_LONGEST_SEARCH = 120.0
 """Even with no limit on time, the work has to start."""
 _HOPELESS = 1e9
 """On the competitions' instances, further search saves at most a factor of about 1e6 on the first look."""
 _PRIOR_SECONDS = 5.0
 """A Markov network's Pr(e) needs its Z without the evidence too. That may take this long, or as long as the answer."""
+_SLOWDOWN_IN_LOGARITHMS = 10
+"""Measured on grids whose tables span 300 powers of ten."""
+_MOST_SECONDS = 1e9
+"""Thirty years. Even with no limit, longer work is refused."""
 _LONG_SECONDS = 1.0
 """Longer work is worth a progress bar, a place in the cache, and holding BLAS to one thread."""
 
@@ -130,7 +136,7 @@ class ExactPlan:
     def __init__(self, query: Query, budget: Budget, nodes: Sequence[int] | None = None) -> None:
         began = time.perf_counter()
         self._query = query
-        self._budget = budget
+        self._budget = budget = replace(budget, seconds=min(budget.seconds, _MOST_SECONDS))
         self._nodes = query.free if nodes is None else nodes
         self._parts = split_into_parts(query, self._nodes, budget.seconds)
         contractions = [part.contraction for part in self._parts]
@@ -149,20 +155,28 @@ class ExactPlan:
         return self.seconds + (self._prior.contraction.seconds if self._prior else 0)
 
     def run(self, jobs: int = 1, progress: Progress | None = None, cached: bool = True) -> Exact:
-        if not self.is_within_budget:
-            raise OutOfReachError(self._refusal())
-        if self.seconds_with_prior < _LONG_SECONDS:
-            return self._compute(jobs, None)
+        with suppress(OutOfRangeError):  # leaving this block frees the tables that the exception holds
+            return self._run_in(Doubles(), 1, jobs, progress, cached)
+        return self._run_in(Logarithms(), _SLOWDOWN_IN_LOGARITHMS, jobs, progress, cached)
+
+    def _run_in(
+        self, arithmetic: Arithmetic, slowdown: int, jobs: int, progress: Progress | None, cached: bool
+    ) -> Exact:
+        if slowdown * self.seconds > self._budget.seconds:
+            raise OutOfReachError(self._refusal(slowdown))
+        if slowdown * self.seconds_with_prior < _LONG_SECONDS:
+            return self._compute(arithmetic, jobs, None)
 
         def compute() -> Arrays:
-            answer = self._compute(jobs, progress and _advancing(progress, self.seconds_with_prior))
+            advance = progress and _advancing(progress, self.seconds_with_prior, slowdown)
+            answer = self._compute(arithmetic, jobs, advance)
             return {name: np.asarray(value) for name, value in answer._asdict().items()}
 
         key = self._query.network.digest, sorted(self._query.evidence.items()), list(self._nodes), self._budget
         stored = cached_arrays("elimination", key, compute) if cached else compute()
         return Exact(stored["marginals"], *(float(stored[name]) for name in Exact._fields[1:]))
 
-    def _compute(self, jobs: int, advance: Advance | None) -> Exact:
+    def _compute(self, arithmetic: Arithmetic, jobs: int, advance: Advance | None) -> Exact:
         began = time.perf_counter()
         query = self._query
         by_node: dict[int, np.ndarray] = {}
@@ -171,10 +185,10 @@ class ExactPlan:
             for contraction, factors in self._parts:
                 # In a Bayesian network, factor i is the table of node i.
                 nodes = unanswered.intersection(factors) if query.network.directed else unanswered
-                sums = contraction.run(sorted(nodes), jobs, advance)
+                sums = contraction.run(sorted(nodes), arithmetic, jobs, advance)
                 by_node |= sums.marginals
                 unanswered = unanswered - nodes
-            log_prior_z = self._log_prior_z(jobs, advance)
+            log_prior_z = self._log_prior_z(arithmetic, jobs, advance)
         return _answer(query, by_node, sums.log_z, log_prior_z, self._planning_seconds + time.perf_counter() - began)
 
     def _plan_prior(self) -> "_Prior | None":
@@ -187,14 +201,14 @@ class ExactPlan:
         _finish_planning([contraction], self._budget.table_bytes(self._query), most_seconds)
         return _Prior(contraction, log_constant) if contraction.seconds <= most_seconds else None
 
-    def _log_prior_z(self, jobs: int, advance: Advance | None) -> float:
+    def _log_prior_z(self, arithmetic: Arithmetic, jobs: int, advance: Advance | None) -> float:
         if self._query.network.directed:
             return 0.0
         if self._prior is None:
             return math.nan
-        return self._prior.contraction.run([], jobs, advance).log_z + self._prior.log_constant
+        return self._prior.contraction.run([], arithmetic, jobs, advance).log_z + self._prior.log_constant
 
-    def _refusal(self) -> str:
+    def _refusal(self, slowdown: int) -> str:
         budget = self._budget
         sample = "Use 'qmcbench infer', which samples."
         if self.seconds > _HOPELESS * budget.seconds:
@@ -203,9 +217,9 @@ class ExactPlan:
         unsliced = sum(part.contraction.search.seconds for part in self._parts)
         options = "--max-seconds or --memory-gib" if self.seconds > 2 * unsliced else "--max-seconds"
         return (
-            f"exact inference would take {in_words(self.seconds)} within the limit of {budget.memory_gib:g} GiB, "
-            f"and may take {budget.seconds:g} seconds. {sample} Or raise {options}: "
-            "with more time allowed, the search for a quicker way is longer too."
+            f"exact inference would take {in_words(slowdown * self.seconds)} "
+            f"within the limit of {budget.memory_gib:g} GiB, and may take {budget.seconds:g} seconds. "
+            f"{sample} Or raise {options}: with more time allowed, it also searches longer for a quicker way."
         )
 
 
@@ -225,7 +239,7 @@ def _finish_planning(contractions: list[Contraction], table_bytes: float, most_s
         contraction.fit(table_bytes, most_seconds)
 
 
-def _advancing(progress: Progress, total: float) -> Advance:
+def _advancing(progress: Progress, total: float, slowdown: int) -> Advance:
     lock = threading.Lock()
     done = 0.0
 
@@ -233,7 +247,7 @@ def _advancing(progress: Progress, total: float) -> Advance:
         nonlocal done
         with lock:
             done += seconds
-            progress(min(done, total), total)
+            progress(slowdown * min(done, total), slowdown * total)
 
     return advance
 

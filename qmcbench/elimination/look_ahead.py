@@ -1,38 +1,32 @@
-"""Approximate elimination with tables of bounded size (Mateescu, Kask, Gogate and Dechter, 2010).
+"""Rewriting a product of factors as steps that draw one node at a time, and look ahead to all the rest.
 
-It rewrites the factors that decide Pr(e) as steps which draw one node at a time and look ahead to the
-evidence. The steps multiply to exactly the same distribution however rough the approximation is, so a
-poor one costs variance and never bias. Where no table had to be split, each step is an exact posterior.
+The steps come from weighted mini-buckets (Liu, Fisher and Ihler, 2015). Times the upper bound U on Z, they multiply to
+exactly the original product, however rough the approximation is. So a poor look-ahead costs variance and never bias.
+A step's tables sum to at most 1 over its node, and that sum is a sample's weight: no sample can weigh more than U.
+Where no bucket had to be split, U is Z, and each step is an exact posterior.
 """
 
-import math
-from dataclasses import dataclass, field
-from itertools import pairwise
+from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from qmcbench.core.errors import InputError
-from qmcbench.elimination.order import eliminate
+from qmcbench.elimination.greedy import smallest_first
+from qmcbench.elimination.mini_buckets import Bucket, elimination_order, split_buckets
+from qmcbench.elimination.reduction import ReducedQuery
+from qmcbench.elimination.weighted_bound import WeightedBound
 from qmcbench.model.network import Factor
-from qmcbench.model.query import IMPOSSIBLE, Query
+from qmcbench.model.query import Query
 
-_MOST_AXES = 30
-"""NumPy broadcasts over at most 32 axes. Only nodes with one state can bring a small table near that."""
+_DEFAULT_SECONDS = 3.0
+"""With no limit on time: about as long as the default N takes on a network that needs so large a look-ahead."""
+_SECONDS_AN_ENTRY = 1.5e-8
+"""A model of one pass, up or down, on one core."""
+_MOST_ENTRIES = 2**25
+"""In all tables together: 256 MiB, which packing them for a kernel briefly doubles."""
+_SEARCH_SHARE = 0.3
+"""Of the time for the look-ahead, the search for an order may take this much. A better order often saves a factor of
+ten in the tables, which is more than the same time would buy in larger ones."""
 _SCREENING_ENTRIES = 2**10
-"""Tables this small cost no more than Python's own work on them, so screening takes milliseconds."""
-_TYPICAL_LARGEST = 2**18
-"""The default size limit. A lower one does not shrink the room for all tables together."""
-_TABLES_OF_FULL_SIZE = 32
-"""In a network with more large tables than this, the size limit is lowered until they fit the same room."""
-_SHRINK = 8
-"""Three binary nodes at a time, because each try lays out every cluster again."""
-_RECENT_CLUSTERS = 16
-"""A table is tried in only this many clusters, so that a node with thousands of children takes linear time."""
-_LARGEST_EXPONENT = 700
-"""exp overflows a double just above 709."""
-_SHORT_ROW = 32
-"""Along rows shorter than this, NumPy spends its time starting each one."""
+"""Tables this small cost no more than Python's own work on them."""
 
 
 class Step(NamedTuple):
@@ -53,170 +47,52 @@ class Step(NamedTuple):
         return tuple(dict.fromkeys(other for table in self.tables for other in table.scope[:-1]))
 
 
-@dataclass(eq=False)
-class _Cluster:
-    """Scopes are sorted against the elimination order, so a table never needs transposing."""
+class LookAhead(NamedTuple):
+    reduced: ReducedQuery
+    steps: list[Step]
+    """Parents first. They include the barren nodes, with their own tables."""
+    log_bound: float
 
-    scope: tuple[int, ...]
-    factors: list[Factor]
-    belief: np.ndarray = field(init=False)
+    @property
+    def entries(self) -> int:
+        return sum(table.table.size for step in self.steps for table in step.tables)
 
-
-@dataclass(eq=False)
-class _Link:
-    """Throughout, the beliefs minus the links' tables are the log of the product of the factors."""
-
-    lower: _Cluster
-    scope: tuple[int, ...]
-    upper: _Cluster | None = None
-    table: np.ndarray = field(default_factory=lambda: np.zeros(()))
-
-    def send(self, source: _Cluster, target: _Cluster | None) -> None:
-        table = _log_sum(source.belief, tuple(axis for axis, node in enumerate(source.scope) if node not in self.scope))
-        peak = table.max()
-        if peak == -np.inf:
-            raise InputError(IMPOSSIBLE)
-        if target is not None:
-            target.belief += Factor(self.scope, _log_ratio(table - peak, self.table)).spread_over(target.scope)
-            source.belief -= peak
-            target.belief += peak
-            table = table - peak
-        self.table = table
+    @property
+    def is_exact(self) -> bool:
+        return not any(step.is_weighted for step in self.steps)
 
 
-class _Bucket(NamedTuple):
-    node: int
-    chain: list[_Link]
-    """Joins the clusters of one node, which share only that node."""
-    upward: list[_Link]
+def look_ahead(reduced: ReducedQuery, largest_table: int, sweeps: int, seconds: float | None) -> LookAhead:
+    """Use smaller tables than `largest_table` if the work is forecast to take over `seconds`. No clock is read."""
+    seconds = _DEFAULT_SECONDS if seconds is None else seconds
+    order = elimination_order(reduced.factors, reduced.sizes, _SEARCH_SHARE * seconds)
+    buckets = _largest_affordable(reduced, order, largest_table, sweeps, (1 - _SEARCH_SHARE) * seconds)
+    bound = WeightedBound(buckets, reduced.sizes)
+    log_bound = reduced.log_constant + bound.tighten(sweeps)
+    steps = [Step(bucket[0].scope[0], list(map(bound.take_ratio, bucket))) for bucket in reversed(buckets)]
+    return LookAhead(reduced, steps + [Step(table.scope[-1], [table]) for table in reduced.barren], log_bound)
 
 
-def look_ahead(query: Query, largest_table: int, sweeps: int) -> tuple[list[Step], float]:
-    """Return the steps in drawing order, and the log of the constant that they leave out."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        buckets, log_constant = _buckets(query, largest_table)
-        for _ in range(sweeps if any(bucket.chain for bucket in buckets) else 0):
-            _sweep_up(buckets)
-            for bucket in reversed(buckets):
-                for link in bucket.upward:
-                    if link.upper is not None:
-                        link.send(link.upper, link.lower)
-                _agree(bucket)
-        _sweep_up(buckets)
-        steps = [_step(bucket) for bucket in reversed(buckets)]
-    roots = (link for bucket in buckets for link in bucket.upward if link.upper is None)
-    return steps, log_constant + sum(float(link.table) for link in roots)
+def _largest_affordable(
+    reduced: ReducedQuery, order: Sequence[int], largest_table: int, sweeps: int, seconds: float
+) -> list[Bucket]:
+    while True:
+        buckets = split_buckets(reduced.factors, reduced.sizes, order, largest_table)
+        clusters = [cluster for bucket in buckets for cluster in bucket]
+        entries = sum(cluster.entries for cluster in clusters)
+        repeated = sum(cluster.entries for cluster in clusters if cluster.is_approximate)
+        # One pass up, one more to make the steps, and two for each sweep.
+        forecast = _SECONDS_AN_ENTRY * (2 * entries + 2 * sweeps * repeated)
+        if largest_table <= _SCREENING_ENTRIES or (entries <= _MOST_ENTRIES and forecast <= seconds):
+            return buckets
+        largest_table = min(largest_table, max(cluster.entries for cluster in clusters)) // 2
 
 
 def refuse_impossible(query: Query) -> None:
     """Refuse evidence that a quick pass proves impossible. No quick pass can prove all such evidence."""
-    if not all(query.factors[index].table.all() for index in query.relevant):
-        look_ahead(query, _SCREENING_ENTRIES, sweeps=1)
-
-
-def _buckets(query: Query, largest_table: int) -> tuple[list[_Bucket], float]:
-    sizes, relevant = query.network.sizes, [query.factors[index] for index in query.relevant]
-    factors = [factor for factor in relevant if factor.scope]
-    log_constant = sum(float(np.log(factor.table)) for factor in relevant if not factor.scope)
-    if log_constant == -math.inf:
-        raise InputError(IMPOSSIBLE)
-    position = {node: place for place, (node, _) in enumerate(eliminate(sizes, (factor.scope for factor in factors)))}
-    while True:
-        buckets = _structure(factors, position, sizes, largest_table)
-        clusters = [link.lower for bucket in buckets for link in bucket.upward]
-        entries = sum(math.prod(sizes[node] for node in cluster.scope) for cluster in clusters)
-        if largest_table <= 1 or entries <= _TABLES_OF_FULL_SIZE * max(largest_table, _TYPICAL_LARGEST):
-            break
-        largest_table //= _SHRINK
-    for cluster in clusters:
-        cluster.belief = np.zeros([sizes[node] for node in cluster.scope])
-        for factor in cluster.factors:
-            cluster.belief += np.log(factor.spread_over(cluster.scope))
-    return buckets, log_constant
-
-
-def _structure(factors: list[Factor], position: dict[int, int], sizes: list[int], largest_table: int) -> list[_Bucket]:
-    waiting: dict[int, list[Factor | _Link]] = {node: [] for node in position}
-    for factor in factors:
-        waiting[min(factor.scope, key=position.__getitem__)].append(factor)
-    buckets = []
-    for node in position:
-        upward = []
-        for nodes, members in _partition(waiting.pop(node), sizes, largest_table):
-            scope = tuple(sorted(nodes, key=position.__getitem__, reverse=True))
-            cluster = _Cluster(scope, [member for member in members if isinstance(member, Factor)])
-            for member in members:
-                if isinstance(member, _Link):
-                    member.upper = cluster
-            upward.append(_Link(cluster, scope[:-1]))
-            if len(scope) > 1:
-                waiting[scope[-2]].append(upward[-1])
-        chain = [_Link(one.lower, (node,), other.lower) for one, other in pairwise(upward)]
-        buckets.append(_Bucket(node, chain, upward))
-    return buckets
-
-
-def _partition(
-    members: list[Factor | _Link], sizes: list[int], largest_table: int
-) -> list[tuple[set[int], list[Factor | _Link]]]:
-    """Put each table, largest first, in the cluster that it enlarges least."""
-
-    def entries(nodes: set[int]) -> int:
-        return math.prod(sizes[node] for node in nodes)
-
-    clusters: list[tuple[set[int], list[Factor | _Link]]] = []
-    for member in sorted(members, key=lambda member: -entries(set(member.scope))):
-        scope = set(member.scope)
-        fitting = [
-            (nodes, held)
-            for nodes, held in clusters[-_RECENT_CLUSTERS:]
-            if scope <= nodes or (entries(nodes | scope) <= largest_table and len(nodes | scope) <= _MOST_AXES)
-        ]
-        if fitting:
-            nodes, held = min(fitting, key=lambda cluster: entries(scope - cluster[0]))
-            nodes |= scope
-            held.append(member)
-        else:
-            clusters.append((scope, [member]))
-    return clusters
-
-
-def _agree(bucket: _Bucket) -> None:
-    for link in bucket.chain:
-        link.send(link.lower, link.upper)
-    for link in reversed(bucket.chain):
-        assert link.upper is not None
-        link.send(link.upper, link.lower)
-
-
-def _sweep_up(buckets: list[_Bucket]) -> None:
-    for bucket in buckets:
-        _agree(bucket)
-        for link in bucket.upward:
-            link.send(link.lower, link.upper)
-
-
-def _step(bucket: _Bucket) -> Step:
-    tables = []
-    for link, shared in zip(bucket.upward, [None, *bucket.chain]):
-        conditional = _log_ratio(link.lower.belief, link.table[..., None])
-        if shared is not None:
-            conditional = _log_ratio(conditional, shared.table)
-        tables.append(Factor(link.lower.scope, np.exp(np.minimum(conditional, _LARGEST_EXPONENT))))
-    return Step(bucket.node, tables)
-
-
-def _log_ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
-    """A zero in a link marks states that are impossible, so 0 / 0 is 0."""
-    return np.where(denominator > -np.inf, numerator - denominator, -np.inf)
-
-
-def _log_sum(table: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
-    # NumPy reduces slowly over many short axes, so gather them into one that is outermost.
-    kept = [axis for axis in range(table.ndim) if axis not in axes]
-    shape = [table.shape[axis] for axis in kept]
-    flat = np.ascontiguousarray(table.transpose(*axes, *kept)).reshape(-1, math.prod(shape))
-    if flat.shape[1] < _SHORT_ROW < flat.shape[0]:
-        flat = np.asfortranarray(flat)
-    peak = np.maximum(flat.max(axis=0), -1e300)
-    return (np.log(np.exp(flat - peak).sum(axis=0)) + peak).reshape(shape)
+    if all(query.factors[index].table.all() for index in query.relevant):
+        return
+    reduced = ReducedQuery(query)
+    if order := smallest_first([factor.scope for factor in reduced.factors], reduced.sizes):
+        buckets = split_buckets(reduced.factors, reduced.sizes, order, _SCREENING_ENTRIES)
+        WeightedBound(buckets, reduced.sizes).tighten(sweeps=0)

@@ -1,38 +1,116 @@
-"""The method that `infer` uses where the user names none. docs/choosing.md explains the choice."""
+"""The method that `infer` uses, and its plan. docs/choosing.md explains the choice."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from qmcbench.core.registry import Entry
+from qmcbench.core.seeds import derive_seed
+from qmcbench.elimination.greedy import smallest_first
+from qmcbench.elimination.look_ahead import LookAhead, refuse_impossible
+from qmcbench.elimination.reduction import ReducedQuery
+from qmcbench.elimination.traps import possible_traps
+from qmcbench.estimation.stopping import Stop
+from qmcbench.estimation.trust import samples_for_proof
 from qmcbench.model.query import Query
-from qmcbench.samplers.base import RAO_BLACKWELL, SAMPLERS, MapsPoints, Plan
+from qmcbench.samplers.base import COUNT, SAMPLERS, FitsTime, MapsPoints, Plan
 from qmcbench.samplers.combination import Method, papers_sampler
 from qmcbench.samplers.population.plan import Population, PopulationPlan
+from qmcbench.samplers.posterior import PosteriorPlan
+from qmcbench.samplers.tempering.plan import Tempering, TemperingPlan
 from qmcbench.sequences.base import SEQUENCES
 from qmcbench.sequences.directions import MOST_DIMENSIONS
 
+_PLANNING_SHARE = 0.35
+"""Of the time allowed. Past this, doubling the look-ahead gains less than the samples that it would cost."""
+_LARGEST_TABLE = 2**24
+"""Under a limit on time, the time alone decides the size of the look-ahead."""
 _POPULATION_NODES = 3000
 """Past this many nodes, even laying out a population takes seconds."""
-_WIDEST, _WIDEST_WITH_EVIDENCE = 64, 256
-"""With more bits alive, states hardly ever merge, and a population's sorting costs more than it gains.
-With evidence it also looks ahead and resamples, which is worth more."""
+_WIDEST = 64
+"""With more bits alive, particles hardly ever merge, and sorting them costs more than it gains."""
+_POSTERIOR_ENTRIES = 2**21
+"""The forward kernel clears and reads a histogram as large as its tables for each piece of work."""
+_PILOT_SAMPLES = 2**9
+"""Enough to tell the bound's slack to a factor of a few, where that slack is small enough to matter."""
+_FEW_SAMPLES = 900
+"""A bound that needs only these is within 3 times Z. Then the intervals of even fewer samples cover what they miss."""
+MOST_SAMPLES_FOR_PROOF = 2**22
+"""Toward a tolerance alone: as many as a population draws in some seconds."""
 
 
 class Choice(NamedTuple):
     method: Method
-    plan: Plan | None = None
-    """The method's plan, where choosing has already made it."""
+    plan: Plan
+    passed_over: PopulationPlan | None = None
+    """The population, if tempering was preferred to it. It can still serve as a witness."""
 
 
-def choose_method(query: Query, sampler: Entry | None, sequence: Entry | None, estimator: str | None) -> Choice:
-    if sampler is not None or sequence is not None or not query.network.directed:
-        return Choice(_completed(query, sampler or papers_sampler(query), sequence, estimator))
-    plan = _narrow_population(query)
-    if plan is None:
-        forward = "epis-bn" if query.evidence else "logic"
-        return Choice(_completed(query, forward, None, estimator or RAO_BLACKWELL))
+def named_method(
+    query: Query, sampler: Entry | None, sequence: Entry | None, estimator: str | None, stop: Stop, seed: int
+) -> Choice:
+    """Fill in what the user did not name. `stop.seconds` is the time that is left."""
+    method = _completed(query, sampler or papers_sampler(query), sequence, estimator)
+    if stop.seconds is not None and isinstance(method.sampler.component, FitsTime):
+        hurried = method.sampler.component.within(_PLANNING_SHARE * stop.seconds)
+        method = replace(method, sampler=replace(method.sampler, component=hurried))
+    refuse_impossible(query)
+    return Choice(method, method.plan(query, seed))
+
+
+def best_method(query: Query, estimator: str | None, stop: Stop, seed: int) -> Choice:
+    """`stop.seconds` is the time that is left."""
     method = _completed(query, "population", None, estimator)
-    is_the_same_plan = not query.evidence and method.estimator == RAO_BLACKWELL
-    return Choice(method, plan if is_the_same_plan else None)
+    estimator = method.estimator
+    reduced = ReducedQuery(query)
+    may_temper = estimator != COUNT and not possible_traps(reduced.factors)
+    if may_temper and is_too_dense_to_look_ahead(reduced):
+        return _tempering(reduced, seed, None)
+
+    population = Population()
+    if stop.seconds is not None:
+        population = Population(_LARGEST_TABLE).within(_PLANNING_SHARE * stop.seconds)
+    ahead = population.look_ahead(reduced)
+    suits_forward = ahead.is_exact and (not reduced.factors or ahead.entries <= _POSTERIOR_ENTRIES)
+    if suits_forward and len(ahead.steps) > _POPULATION_NODES:
+        return _forward(ahead, estimator)
+    plan = PopulationPlan(population, ahead, estimator)
+    if suits_forward and plan.width > _WIDEST:
+        return _forward(ahead, estimator)
+    if may_temper and not ahead.is_exact and not _can_be_proved(plan, stop, seed):
+        return _tempering(reduced, seed, plan)
+    return Choice(method, plan)
+
+
+def population_choice(query: Query, plan: PopulationPlan) -> Choice:
+    return Choice(_completed(query, "population", None, None), plan)
+
+
+def is_too_dense_to_look_ahead(reduced: ReducedQuery) -> bool:
+    return smallest_first([factor.scope for factor in reduced.factors], reduced.sizes) is None
+
+
+def _forward(ahead: LookAhead, estimator: str) -> Choice:
+    """Without evidence, the posterior is the network itself, and drawing from it is logic sampling."""
+    query = ahead.reduced.query
+    is_prior = query.network.directed and not query.evidence
+    return Choice(
+        _completed(query, "logic" if is_prior else "posterior", None, estimator), PosteriorPlan(ahead, estimator)
+    )
+
+
+def _tempering(reduced: ReducedQuery, seed: int, passed_over: PopulationPlan | None) -> Choice:
+    plan = TemperingPlan(reduced, Tempering().step, derive_seed(seed, "plan"))
+    return Choice(_completed(reduced.query, "tempering", None, None), plan, passed_over)
+
+
+def _can_be_proved(plan: PopulationPlan, stop: Stop, seed: int) -> bool:
+    samples: float = stop.most_samples
+    if stop.seconds is not None:
+        samples = min(samples, (1 - _PLANNING_SHARE) * stop.seconds / plan.seconds_a_sample)
+    elif stop.open_ended:
+        samples = min(samples, MOST_SAMPLES_FOR_PROOF)
+    pilot = plan.tally(_PILOT_SAMPLES, derive_seed(seed, "pilot"))
+    return samples_for_proof(plan.log_bound, pilot.log_evidence) <= max(samples, _FEW_SAMPLES)
 
 
 def _completed(query: Query, sampler: Entry, sequence: Entry | None, estimator: str | None) -> Method:
@@ -40,12 +118,3 @@ def _completed(query: Query, sampler: Entry, sequence: Entry | None, estimator: 
     takes_sobol = isinstance(chosen.component, MapsPoints) and len(query.network.nodes) <= MOST_DIMENSIONS
     default_sequence = "scrambled-sobol" if takes_sobol else "random"
     return Method.checked(query, chosen, SEQUENCES.create(sequence or default_sequence), estimator)
-
-
-def _narrow_population(query: Query) -> PopulationPlan | None:
-    """Judge by the network without its evidence, whose layout is quick to find."""
-    if len(query.network.nodes) > _POPULATION_NODES:
-        return None
-    plan = PopulationPlan(Population(), Query(query.network), RAO_BLACKWELL)
-    widest = _WIDEST_WITH_EVIDENCE if query.evidence else _WIDEST
-    return plan if plan.width <= widest else None

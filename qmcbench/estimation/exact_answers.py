@@ -43,6 +43,7 @@ def exact_if_cheaper(query: Query, stop: Stop, nodes: list[int], jobs: int) -> I
         stopped_by="tolerance",
         trusted=True,
         warnings=(),
+        log10_z_bound=answer.log_z / math.log(10),
         exact=True,
     )
 

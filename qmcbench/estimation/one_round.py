@@ -9,9 +9,9 @@ from qmcbench.core.threads import in_order
 from qmcbench.estimation.round_sizes import RoundSize
 from qmcbench.estimation.stopping import StoppedBy
 
-_MOST_RUNS_FACTOR = 4
-"""A round that fills the time makes at most this many times the usual runs. Its size is rounded down to a power
-of two, which leaves time for under twice as many, and the rest allows for a forecast that was too slow."""
+_MOST_RUNS_FACTOR = 32
+"""A round that fills the time makes at most this many times the usual runs, which bounds the tallies that it holds.
+It seldom needs twice as many, but a population's time can grow far more slowly than its N."""
 
 
 class Summable(Protocol):

@@ -116,8 +116,8 @@ class Inference(Marginals):
         ``marginals[node][state]`` is the estimated probability of that state, given the evidence. Each is NaN if
         `trusted` is false.
     log10_evidence : float or None
-        The logarithm to base 10 of the estimated probability of the evidence. It is None for Gibbs sampling, and
-        if `trusted` is false.
+        The logarithm to base 10 of the estimated probability of the evidence. It is None for Gibbs sampling, for
+        sampling a Markov network with evidence, and if `trusted` is false.
     evidence : dict of str to str
         The observed state of each node that was observed.
     half_widths : dict of str to dict of str to float, or None
@@ -139,20 +139,23 @@ class Inference(Marginals):
     stopped_by : {"n", "tolerance", "seconds", "interrupt"}
         What ended the sampling.
     trusted : bool
-        It is false if no sample fitted the evidence, or if a few samples or runs held nearly all the weight.
+        It is false if the weights collapsed, if chains did not mix or may be trapped, or if a mode that every run
+        missed could not be ruled out.
     warnings : tuple of str
         Each doubt about the answer, as a sentence.
     log10_z : float or None
         The logarithm to base 10 of Z: the sum, over the joint states that fit the evidence, of the product of all
         tables. For a Bayesian network it is `log10_evidence`.
+    log10_z_bound : float or None
+        An upper bound on `log10_z` that holds for certain, from the samplers whose weights are bounded.
     exact : bool
         It is true if the answer was computed exactly. Every half-width is then 0, `samples` is 0, `sampler` is
         ``"exact"``, and `stopped_by` is ``"tolerance"``, since an exact answer meets any.
 
     Notes
     -----
-    An answer can be `trusted` and still have `warnings`, as when the tolerance was not reached or the chains
-    disagree. Each interval holds 95 % on its own, so among hundreds of states expect some to miss.
+    An answer can be `trusted` and still have `warnings`, as when the tolerance was not reached.
+    Each interval holds 95 % on its own, so among hundreds of states expect some to miss.
 
     Examples
     --------
@@ -174,6 +177,7 @@ class Inference(Marginals):
     stopped_by: StoppedBy
     trusted: bool
     warnings: tuple[str, ...]
+    log10_z_bound: float | None = field(default=None, kw_only=True)
     exact: bool = field(default=False, kw_only=True)
 
     def rows(self) -> list[dict[str, str | float]]:

@@ -12,6 +12,8 @@ from qmcbench.estimation.stopping import FinishedRound, History, Stop
 
 FIRST_ROUND = 2**12
 """Takes milliseconds on most networks, and still gives each of 16 runs 256 samples."""
+_LONGER_THAN_LOADING = 1.5
+"""Loading compiled code takes a few tenths of a second, so a first round of this many seconds is mostly work."""
 _USABLE_TIME = 0.9
 """The share of the time left that is planned. The rest allows for a round that is slower than forecast."""
 _WORTHWHILE_GROWTH = 1.5
@@ -44,10 +46,11 @@ class RoundPlanner:
     stop: Stop
     previews: bool = False
     """Whether small rounds come before a fixed n, so that Ctrl-C soon has an answer to give."""
+    first_round: int = FIRST_ROUND
 
     def first_size(self) -> RoundSize:
         if self.stop.open_ended or self.previews:
-            return RoundSize(min(self.stop.most_samples, FIRST_ROUND))
+            return RoundSize(min(self.stop.most_samples, self.first_round))
         return RoundSize(self.stop.most_samples)
 
     def next_size(self, history: History, elapsed: float) -> RoundSize | None:
@@ -56,7 +59,7 @@ class RoundPlanner:
         wanted = self._wanted_growth(latest)
         affordable = self._affordable_growth(latest, elapsed)
         # The first round also loads compiled code, so its time is too high to rule out a second one.
-        timing_is_reliable = latest.total > FIRST_ROUND
+        timing_is_reliable = latest.total > self.first_round or latest.seconds > _LONGER_THAN_LOADING
         if timing_is_reliable and affordable < _WORTHWHILE_GROWTH:
             return None
 

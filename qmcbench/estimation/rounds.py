@@ -4,11 +4,11 @@ Three parts share the work. The planner sizes each round, the runner runs it, an
 """
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic
 
+from qmcbench.core.compiling import clock_without_compiling
 from qmcbench.estimation.one_round import Clock, Round, RoundRunner, Sum
 from qmcbench.estimation.round_sizes import RoundPlanner
 from qmcbench.estimation.stopping import FinishedRound, StoppedBy
@@ -52,5 +52,5 @@ def _improves_on(whole: Round[Sum], cut_short: Round[Sum], usual_runs: int) -> b
 
 
 def stopwatch() -> Clock:
-    began = time.perf_counter()
-    return lambda: time.perf_counter() - began
+    began = clock_without_compiling()
+    return lambda: clock_without_compiling() - began

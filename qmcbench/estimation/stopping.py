@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from qmcbench.core import limits
@@ -12,6 +12,7 @@ DEFAULT_SAMPLES = 2**18
 """The power of two nearest to the papers' largest N, which is 256,000."""
 _GIVE_UP_SAMPLES = 2**24
 """Toward a tolerance, a round this large with no usable answer ends the search: more would take minutes."""
+_AN_INSTANT = 1e-3
 
 StoppedBy = Literal["n", "tolerance", "seconds", "interrupt"]
 
@@ -59,6 +60,12 @@ class Stop:
         """Return the most samples that the next round may take."""
         spent = sum(past.total for past in history) if self.n_counts_all_rounds else 0
         return self.most_samples - spent
+
+    def after(self, elapsed: float) -> "Stop":
+        """Return the rule for the time that is left. Some always is, so that one small round can run."""
+        if self.seconds is None:
+            return self
+        return replace(self, seconds=max(self.seconds - elapsed, _AN_INSTANT))
 
     def seconds_left(self, elapsed: float) -> float:
         return math.inf if self.seconds is None else self.seconds - elapsed

@@ -5,6 +5,7 @@ learning a proposal. Given a sequence and a seed, a plan starts a `Run`, which h
 work whose tallies add up to the answer.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from typing import ClassVar, Protocol, runtime_checkable
 
@@ -33,6 +34,10 @@ class Plan:
     """Whether a longer run starts with the samples of a shorter one. If not, a run covers 0 to its total."""
     log_normaliser: float | None = None
     """If set, sums are divided by N times this known Pr(e), and not by the weights."""
+    log_bound: float = math.inf
+    """The log of the most that a sample can weigh, which is an upper bound on Z."""
+    seconds_a_sample = 0.0
+    """A rough forecast, from the plans whose samples can be so slow that a limit on time must allow for it."""
     notes: tuple[str, ...] = ()
 
     def start(self, sequence: Sequence, total: int, seed: int) -> Run:
@@ -49,7 +54,8 @@ class RunsChains(Protocol):
     """A plan that runs Markov chains. Its samples have no weights, so it gives no Pr(e)."""
 
     chains: int
-    can_be_trapped: bool
+    trapped_nodes: set[int]
+    """The nodes whose marginals a trap could spoil."""
 
     def one_chain(self) -> Plan:
         """Return the plan of a single chain. The chains are the independent runs that give error bars."""
@@ -80,9 +86,18 @@ class MapsPoints(Protocol):
         """Return how many coordinates a point needs."""
 
 
+@runtime_checkable
+class FitsTime(Protocol):
+    """A sampler whose planning can be made quicker, at some cost in the quality of its samples."""
+
+    def within(self, seconds: float) -> Sampler: ...
+
+
 def require_arcs(query: Query) -> None:
     if not query.network.directed:
-        raise InputError("a Markov network has no order to draw its nodes in. Use the sampler 'gibbs'.")
+        raise InputError(
+            "a Markov network has no order to draw its nodes in. Use the sampler 'gibbs', or 'population'."
+        )
 
 
 def require_random_points(sequence: Sequence, reason: str) -> None:

@@ -10,13 +10,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import logsumexp
 
-from qmcbench.elimination.contraction import slices, through_cotengra
+from qmcbench.elimination.contraction import through_cotengra
 from qmcbench.elimination.contraction.annealing import anneal
+from qmcbench.elimination.contraction.arithmetic import Doubles, Logarithms
+from qmcbench.elimination.contraction.passes import OutOfRangeError
 from qmcbench.elimination.contraction.plan import Contraction
-from qmcbench.elimination.contraction.rearranging import rearranged
 from qmcbench.elimination.contraction.tree import Tree
 from qmcbench.elimination.greedy import fewest_new_links, smallest_first
 from qmcbench.elimination.pruning import prune
+from qmcbench.elimination.rearranging import rearranged
 from qmcbench.model.network import Factor
 from qmcbench.model.query import ImpossibleEvidenceError
 from tests.generators import grid
@@ -52,7 +54,10 @@ def by_enumeration(factors, sizes):
 def contract(factors, sizes, most_bytes=math.inf, jobs=1):
     contraction = Contraction(factors, sizes)
     contraction.fit(most_bytes, math.inf)
-    return contraction.run(range(len(sizes)), jobs)
+    try:
+        return contraction.run(range(len(sizes)), Doubles(), jobs)
+    except OutOfRangeError:
+        return contraction.run(range(len(sizes)), Logarithms(), jobs)
 
 
 def assert_same_as_enumeration(factors, sizes, most_bytes=math.inf):
@@ -94,7 +99,7 @@ def test_the_threads_do_not_change_a_bit():
     assert contraction._fitted.slices > 3
     assert len(contraction._fitted.segments) > 1
     contraction._most_threads = 3
-    one, three = (contraction.run(range(64), jobs) for jobs in (1, 3))
+    one, three = (contraction.run(range(64), Doubles(), jobs) for jobs in (1, 3))
     assert one.log_z == three.log_z == pytest.approx(contract(network.factors, network.sizes).log_z)
     assert all(np.array_equal(one.marginals[node], three.marginals[node]) for node in range(64))
 
@@ -107,7 +112,7 @@ def test_a_state_that_is_lost_on_both_sides_of_the_tree_is_found_again(order):
 
 
 def test_logarithms_are_not_used_where_tiny_entries_do_not_matter(monkeypatch):
-    monkeypatch.setattr(slices, "Logarithms", None)
+    monkeypatch.delattr(Logarithms, "multiply")
     factors = [
         Factor((0, 1), np.array([[1e200, 1e-200], [2e200, 1e200]])),
         Factor((0, 1), np.array([[1.0, 2], [3, 4]])),
@@ -142,7 +147,7 @@ def test_rearranging_is_a_transpose(seed):
 def test_each_search_improves_on_a_greedy_tree_and_keeps_it_whole():
     network = grid(0, 14)
     scopes = [factor.scope for factor in network.factors]
-    greedy = Tree.from_order(scopes, network.sizes, smallest_first(scopes, network.sizes))
+    greedy = Tree(scopes, network.sizes).sum_out(smallest_first(scopes, network.sizes))
     for better in (anneal(greedy, 50, 0), through_cotengra.reconfigure(greedy, 100)):
         assert sum(better.entries) < sum(greedy.entries) / 2
         assert sorted(table for pair in better.pairs for table in pair) == list(range(len(better.scopes) - 1))

@@ -121,6 +121,14 @@ def test_what_would_take_too_long_is_refused(side, message):
     assert "qmcbench infer" in str(refusal.value)
 
 
+def test_work_in_logarithms_is_forecast_anew():
+    network = grid(0, 14, strength=150)
+    forecast = ExactPlan(Query(network), Budget()).seconds
+    with pytest.raises(InputError, match="--max-seconds"):
+        exact_marginals(network, max_seconds=4 * forecast)
+    assert exact_marginals(network).log10_z > 10_000
+
+
 def test_a_few_nodes_need_only_their_ancestors():
     network = random_network(0, 1500, parents=4)
     root = next(node for node in network.order if not network.parents(node))

@@ -1,23 +1,10 @@
 import math
 
-import numpy as np
 import pytest
 
 from qmcbench import InputError, infer, load_network
-from qmcbench.elimination.exact import solve_exactly
 from qmcbench.model.random_evidence import random_evidence
 from tests.generators import network_of, random_markov_network, random_network
-
-
-@pytest.mark.parametrize("name", ["alarm", "hailfinder", "hepar2"])
-@pytest.mark.parametrize("method", [{}, {"sampler": "likelihood-weighting"}])
-def test_intervals_cover_the_exact_value(name, method):
-    query = random_evidence(load_network(name), 4, states="sampled")
-    truth = solve_exactly(query).marginals
-    tables = [
-        infer(query.network, query.named_evidence(), n=4096, seed=seed, jobs=1, **method).table for seed in range(40)
-    ]
-    assert np.mean([abs(table["probability"] - truth) <= table["half_width"] for table in tables]) >= 0.9
 
 
 def test_intervals_are_not_needlessly_wide():
@@ -33,7 +20,7 @@ def test_a_state_never_seen_has_an_interval():
 def test_the_default_suits_the_network():
     assert infer("asia", n=64).sampler == "population"
     assert infer("asia", {"xray": "yes"}, sequence="sobol", n=64).sampler == "likelihood-weighting"
-    assert infer(random_markov_network(0), n=64).sampler == "gibbs"
+    assert infer(random_markov_network(0), n=64).sampler == "population"
     large = infer(random_network(0, 600), n=64)
     assert (large.sampler, large.sequence, large.estimator) == ("logic", "scrambled-sobol", "rao-blackwell")
 

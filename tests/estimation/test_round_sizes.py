@@ -36,7 +36,8 @@ def test_the_last_round_takes_the_time_that_is_left(elapsed, size):
 
 
 def test_a_slow_first_round_does_not_rule_out_a_second():
-    assert after(Stop(seconds=10), FIRST_ROUND, seconds=9, elapsed=9) == RoundSize(2 * FIRST_ROUND)
+    assert after(Stop(seconds=1), FIRST_ROUND, seconds=0.9, elapsed=0.9) == RoundSize(2 * FIRST_ROUND)
+    assert after(Stop(seconds=10), FIRST_ROUND, seconds=9, elapsed=9) is None
 
 
 def test_a_shared_budget_is_not_left_too_small_to_use():

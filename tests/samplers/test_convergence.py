@@ -19,6 +19,7 @@ SAMPLERS = [
     "epis-bn",
     "gibbs",
     "population",
+    "posterior",
     {"name": "population", "table_size": 1},
 ]
 
@@ -41,6 +42,13 @@ def test_every_sampler_converges_to_enumeration(sampler, estimator):
         network = random_network(seed, 9, zeros=0 if sampler == "gibbs" else 0.2)
         assert_near_enumeration(
             random_evidence(network, 3, "all", "sampled", seed), sampler=sampler, estimator=estimator
+        )
+
+
+def test_tempering_converges_to_enumeration():
+    for seed in range(6):
+        assert_near_enumeration(
+            random_evidence(random_network(seed, 9), 3, "all", "sampled", seed), sampler="tempering"
         )
 
 

@@ -9,22 +9,30 @@ from tests.oracles import enumerate_marginals
 @pytest.mark.parametrize("seed", range(3))
 def test_markov_networks(seed):
     query = Query(random_markov_network(seed), {2: 1})
-    answer = infer(query.network, query.named_evidence())
+    answer = infer(query.network, query.named_evidence(), sampler="gibbs")
     assert answer.table["probability"].tolist() == pytest.approx(enumerate_marginals(query)[0], abs=0.01)
     assert answer.r_hat == pytest.approx(1, abs=0.01)
     assert (answer.warnings, answer.log10_evidence) == ((), None)
 
 
-def test_a_trap_is_named_and_its_interval_is_wide():
-    answer = infer("asia", sampler="gibbs", n=8000)
+@pytest.mark.parametrize("node", ["either", "xray", "smoke"])
+def test_a_trap_spoils_every_node_that_is_linked_to_it(node):
+    answer = infer("asia", sampler="gibbs", n=8000, nodes=[node])
     assert "'either' can trap" in answer.warnings[0]
-    assert abs(answer.marginals["either"]["yes"] - 0.064828) <= answer.half_widths["either"]["yes"]
+    assert not answer.trusted
+    assert "'population'" in answer.warnings[1]
+
+
+def test_a_node_apart_from_the_trap_is_trusted():
+    network = network_of([((0,), [1 - 1e-9, 1e-9]), ((0, 1), [[1, 0], [0, 1]]), ((2,), [0.3, 0.7])])
+    assert infer(network, sampler="gibbs", nodes=["n2"]).marginals["n2"]["s0"] == pytest.approx(0.3)
 
 
 def test_r_hat_shows_chains_that_do_not_mix():
     sticky = network_of([((0,), [0.5, 0.5]), ((0, 1), [[1 - 1e-9, 1e-9], [1e-9, 1 - 1e-9]])])
     answer = infer(sticky, sampler={"name": "gibbs", "chains": 32}, n=8000)
     assert answer.r_hat > 2
+    assert not answer.trusted
     assert "have not mixed" in answer.warnings[0]
 
 

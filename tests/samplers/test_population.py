@@ -2,12 +2,9 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from qmcbench import load_network
 from qmcbench.elimination.exact import solve_exactly
-from qmcbench.elimination.look_ahead import look_ahead
 from qmcbench.model.query import Query
 from qmcbench.model.random_evidence import random_evidence
 from qmcbench.samplers.population.drawing_order import narrow_order
@@ -53,17 +50,6 @@ def test_even_a_tiny_population_is_unbiased(seed, findings):
     assert (
         np.abs(joint.mean(axis=0) - marginals * probability) <= 4.5 * joint.std(axis=0) / math.sqrt(4000) + 1e-12
     ).all()
-
-
-@given(seed=st.integers(0, 10**6), table_size=st.sampled_from([1, 12, 10**6]), sweeps=st.integers(0, 3))
-def test_the_steps_multiply_to_the_same_distribution(seed, table_size, sweeps):
-    query = random_evidence(random_network(seed, 9, parents=4, zeros=0.3), 3, "all", seed=seed)
-    steps, log_constant = look_ahead(query, table_size, sweeps)
-    scope = [step.node for step in steps]
-    product = math.prod(table.spread_over(scope) for step in steps for table in step.tables) * math.exp(log_constant)
-    np.testing.assert_allclose(
-        product, math.prod(query.factors[index].spread_over(scope) for index in query.relevant), rtol=1e-9
-    )
 
 
 @pytest.mark.parametrize("name", ["alarm", "hailfinder", "hepar2"])

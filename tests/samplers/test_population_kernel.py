@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qmcbench import load_network
-from qmcbench.elimination.look_ahead import look_ahead
+from qmcbench.elimination.reduction import ReducedQuery
 from qmcbench.model.query import Query
 from qmcbench.model.random_evidence import random_evidence
 from qmcbench.samplers.population import Population
@@ -113,7 +113,7 @@ def hand_back(layer, particles, children):
     ]
 
 
-def twin(query, layers, total, key):
+def twin(reduced, layers, total, key):
     """Return the sums, and the product of the mean weights."""
     history, weight = [[({}, float(total))]], 1.0
     for number, layer in enumerate(layers[:-1]):
@@ -122,17 +122,17 @@ def twin(query, layers, total, key):
         history.append(split(layer, groups, outflows, masses, stream(key, number)))
         weight *= mean
         if not history[-1]:
-            return np.zeros(query.length), 0.0
+            return np.zeros(reduced.length), 0.0
     weighted = [number for number, layer in enumerate(layers[:-1]) if layer.step.is_weighted]
     for number in range(max(weighted, default=-1), -1, -1):
         history[number] = hand_back(layers[number], history[number], history[number + 1])
-    sums = np.zeros(query.length)
+    sums = np.zeros(reduced.length)
     for layer, particles in zip(layers, history):
         for state, mass in particles:
             for table in layer.scored_tables:
-                sums[query.slots[table.scope[-1]]] += mass * row(table, state)
+                sums[reduced.first_sums[table.scope[-1]] :][: table.table.shape[-1]] += mass * row(table, state)
             for node in layer.counted_nodes:
-                sums[query.slots[node]][state[node]] += mass
+                sums[reduced.first_sums[node] + state[node]] += mass
     return sums, weight
 
 
@@ -140,10 +140,10 @@ def assert_same_as_twin(query, estimator, table_size, total, key):
     sampler = Population(table_size=table_size)
     plan = sampler.plan(query, estimator, 0)
     tally = plan.tally(total, key)
-    sums, weight = twin(query, plan.layers, total, key)
-    np.testing.assert_allclose(tally.sums, sums, rtol=1e-9, atol=1e-9)
-    constant = look_ahead(query, table_size, sampler.sweeps)[1]
-    assert math.exp(tally.log_evidence - constant) == pytest.approx(weight, rel=1e-9)
+    reduced = ReducedQuery(query)
+    sums, weight = twin(reduced, plan.layers, total, key)
+    np.testing.assert_allclose(tally.sums, reduced.expand(sums, total * (weight > 0)), rtol=1e-9, atol=1e-9)
+    assert math.exp(tally.log_evidence - plan.log_bound) == pytest.approx(weight, rel=1e-9)
 
 
 @given(

@@ -7,7 +7,7 @@ search. This one holds each scope as an integer, which makes a sweep several tim
 import math
 import random
 
-from qmcbench.elimination.contraction.tree import SECONDS_A_MULTIPLICATION, SECONDS_AN_ENTRY, Scope, Tree, pairs_below
+from qmcbench.elimination.contraction.tree import Scope, Tree, pairs_below
 from qmcbench.elimination.greedy import UNITS_A_BIT, log_units
 
 _FIRST_COLDNESS, _LAST_COLDNESS = 2.0, 16.0
@@ -29,8 +29,8 @@ def anneal(tree: Tree, sweeps: int, seed: int) -> Tree:
     # A product involves three scopes, and the walk seldom widens one by much.
     most_units = min(4 * max(map(int.bit_count, scopes)), int(_MOST_BITS * units_a_bit))
     sizes = [2 ** (units / units_a_bit) for units in range(most_units + 1)]
-    to_multiply = [size * SECONDS_A_MULTIPLICATION for size in sizes]
-    to_write = [size * SECONDS_AN_ENTRY for size in sizes]
+    to_multiply = [size * tree.prices.multiplication for size in sizes]
+    to_write = [size * tree.prices.entry for size in sizes]
     uniform = random.Random(seed).random
     root = len(scopes) - 1
 
@@ -62,7 +62,7 @@ def anneal(tree: Tree, sweeps: int, seed: int) -> Tree:
                 lefts[top], rights[top] = middle, b
 
     operands = list(zip(lefts, rights))[tree.leaf_count :]
-    return Tree.from_pairs(tree.leaves, tree.sizes, pairs_below(root, operands, tree.leaf_count))
+    return tree.with_pairs(pairs_below(root, operands, tree.leaf_count))
 
 
 def seconds_a_sweep(tree: Tree) -> float:

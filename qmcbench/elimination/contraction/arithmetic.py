@@ -4,7 +4,7 @@
 that no product can leave the range of a double, and a zero is always a true zero. If one table spans more than that,
 its smallest entries are *raised* to the floor. Every sum is then an upper bound, and the pass down measures how much
 of it the raised entries can account for. If that could matter, the work is done again in `Logarithms`, which is
-exact at any range and about 30 times as slow.
+exact at any range and about ten times as slow.
 """
 
 import math

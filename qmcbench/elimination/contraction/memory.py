@@ -66,7 +66,7 @@ def _sliced(fitted: Fitted, slices: int, most_bytes: float) -> Fitted:
     tree = fitted.tree
     available = tree.entries_of(set().union(*tree.leaves))
     nodes = through_cotengra.nodes_to_slice(tree, min(slices, available))
-    smaller = Tree.from_pairs([scope.difference(nodes) for scope in tree.leaves], tree.sizes, tree.pairs)
+    smaller = tree.with_pairs(tree.pairs, [scope.difference(nodes) for scope in tree.leaves])
     return _in_segments(smaller, (*fitted.sliced, *nodes), most_bytes)
 
 
@@ -75,7 +75,7 @@ def _in_segments(tree: Tree, sliced: tuple[int, ...], most_bytes: float) -> Fitt
     whole = Fitted(tree, sliced, [range(len(tree.pairs))], _bytes(tree, sum(tree.entries)))
     if whole.bytes_a_slice <= most_bytes:
         return whole
-    tree = Tree.from_pairs(tree.leaves, tree.sizes, pairs_below(len(tree.scopes) - 1, tree.pairs, tree.leaf_count))
+    tree = tree.with_pairs(pairs_below(len(tree.scopes) - 1, tree.pairs, tree.leaf_count))
     operand_entries = [tree.entries[left] + tree.entries[right] for left, right in tree.pairs]
     options = [whole]
     for count in _SEGMENT_COUNTS:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qmcbench.elimination.contraction.arithmetic import Arithmetic
 from qmcbench.elimination.contraction.memory import Fitted, fit
 from qmcbench.elimination.contraction.search import TreeSearch
 from qmcbench.elimination.contraction.slices import Advance, Slices
@@ -26,10 +27,7 @@ class Contraction:
     def __init__(self, factors: Iterable[Factor], sizes: Sequence[int]) -> None:
         self._sizes = sizes
         self._pruned = prune(factors, sizes)
-        # A tree sums a node out where its last two tables meet, so a node in one table gets a second, of ones.
-        counts = Counter(node for factor in self._pruned.factors for node in factor.scope)
-        lone = [Factor((node,), np.ones(self._pruned.sizes[node])) for node, count in counts.items() if count == 1]
-        self._leaves = self._pruned.factors + lone or [Factor((), np.ones(()))]
+        self._leaves = with_lone_nodes_doubled(self._pruned.factors, self._pruned.sizes) or [Factor((), np.ones(()))]
         self.search = TreeSearch([leaf.scope for leaf in self._leaves], self._pruned.sizes)
         self._fitted: Fitted | None = None
         self._most_threads = 1
@@ -48,13 +46,13 @@ class Contraction:
             self._fitted = fit(self.search.tree, most_bytes, most_seconds)
             self._most_threads = max(1, int(min(self._fitted.slices, most_bytes / self._fitted.bytes_a_slice)))
 
-    def run(self, nodes: Sequence[int], jobs: int = 1, advance: Advance | None = None) -> Sums:
+    def run(self, nodes: Sequence[int], arithmetic: Arithmetic, jobs: int = 1, advance: Advance | None = None) -> Sums:
         """Return the log of the sum, and the marginals of `nodes`."""
         assert self._fitted is not None
         by_size = sorted(range(len(self._leaves)), key=lambda leaf: -self._leaves[leaf].table.size)
         smallest_leaf = {node: leaf for leaf in by_size for node in self._leaves[leaf].scope}
         wanted = {smallest_leaf[node] for node in nodes if node in smallest_leaf}
-        beliefs = Slices(self._leaves, self._fitted, wanted, advance).add_up(min(jobs, self._most_threads))
+        beliefs = Slices(self._leaves, self._fitted, wanted, arithmetic, advance).add_up(min(jobs, self._most_threads))
         if beliefs.log_z == -math.inf:
             raise ImpossibleEvidenceError
         marginals = {}
@@ -64,6 +62,12 @@ class Contraction:
                 marginal = marginal_of(beliefs.tables[leaf], self._leaves[leaf].scope.index(node))
             marginals[node] = self._pruned.with_all_states(node, marginal, self._sizes[node])
         return Sums(beliefs.log_z + self._pruned.log_constant, marginals)
+
+
+def with_lone_nodes_doubled(factors: Sequence[Factor], sizes: Sequence[int]) -> list[Factor]:
+    """A tree sums a node out where its last two tables meet, so a node in one table gets a second, of ones."""
+    counts = Counter(node for factor in factors for node in factor.scope)
+    return [*factors, *(Factor((node,), np.ones(sizes[node])) for node, count in counts.items() if count == 1)]
 
 
 def marginal_of(belief: np.ndarray, axis: int) -> np.ndarray:

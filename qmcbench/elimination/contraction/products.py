@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmcbench.elimination.contraction.rearranging import rearranged
 from qmcbench.elimination.contraction.tree import Tree
+from qmcbench.elimination.rearranging import rearranged
 
 _SMALL_MATRICES = 64
 _LONG_BATCH = 64

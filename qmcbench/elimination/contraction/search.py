@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 
 from qmcbench.elimination.contraction import through_cotengra
 from qmcbench.elimination.contraction.annealing import anneal, seconds_a_sweep
-from qmcbench.elimination.contraction.tree import SECONDS_A_PRODUCT, Pair, Scope, Tree
+from qmcbench.elimination.contraction.tree import CONTRACTING, Pair, Prices, Scope, Tree
 from qmcbench.elimination.greedy import fewest_new_links, smallest_first
 
 # What one trial takes for each leaf of the tree, as measured on the competitions' instances.
@@ -35,9 +35,9 @@ _MOST_LEAVES = 20_000
 class TreeSearch:
     """It starts with one greedy tree. `improve` may be called again, with more patience."""
 
-    def __init__(self, leaves: Sequence[Collection[int]], sizes: Sequence[int]) -> None:
+    def __init__(self, leaves: Sequence[Collection[int]], sizes: Sequence[int], prices: Prices = CONTRACTING) -> None:
         order = smallest_first(leaves, sizes)
-        self.tree = None if order is None else Tree.from_order(leaves, sizes, order)
+        self.tree = None if order is None else Tree(leaves, sizes, prices).sum_out(order)
         """The best so far, or None if even a better order could not bring it within reach."""
         self.effort = 2 * _SECONDS_TO_BUILD * len(leaves)
         self._core: _Core | None = None
@@ -88,12 +88,12 @@ class TreeSearch:
         leaves, sizes = core.tree.leaves, core.tree.sizes
         order = fewest_new_links(leaves, sizes, _NOISE if self._orders else 0.0, seed=self._orders)
         self._orders += 1
-        return core.tree if order is None else Tree.from_order(leaves, sizes, order)
+        return core.tree if order is None else core.tree.with_pairs([]).sum_out(order)
 
 
 def _avoidable_seconds(tree: Tree) -> float:
     """Every tree has as many products, and reads the same leaves."""
-    return tree.seconds - SECONDS_A_PRODUCT * len(tree.pairs) - tree.seconds_on_leaves
+    return tree.seconds - tree.prices.product * len(tree.pairs) - tree.seconds_on_leaves
 
 
 class _Core:
@@ -118,7 +118,7 @@ class _Core:
         in_core = {table: place for place, table in enumerate(tops + searched)}
         scopes: list[Scope] = [whole.scopes[table] for table in tops]
         pairs = _renumbered([whole.operands_of(result) for result in searched], in_core)
-        self.tree = Tree.from_pairs(scopes, whole.sizes, pairs)
+        self.tree = whole.with_pairs(pairs, scopes)
 
     def offer(self, tree: Tree) -> None:
         if tree.seconds < self.tree.seconds:
@@ -128,7 +128,7 @@ class _Core:
         first_result = len(self._leaves) + len(self._settled_pairs)
         numbers = [*self._tops, *range(first_result, first_result + len(self.tree.pairs))]
         pairs = self._settled_pairs + _renumbered(self.tree.pairs, dict(enumerate(numbers)))
-        return Tree.from_pairs(self._leaves, self.tree.sizes, pairs)
+        return self.tree.with_pairs(pairs, self._leaves)
 
 
 def _renumbered(pairs: list[Pair], numbers: dict[int, int]) -> list[Pair]:

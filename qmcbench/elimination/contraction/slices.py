@@ -5,16 +5,15 @@ import math
 import threading
 from collections.abc import Callable, Collection, Sequence
 from contextlib import closing
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from qmcbench.core.threads import in_order
-from qmcbench.elimination.contraction.arithmetic import Doubles, Logarithms, Scaled
+from qmcbench.elimination.contraction.arithmetic import Arithmetic, Scaled
 from qmcbench.elimination.contraction.memory import Fitted
-from qmcbench.elimination.contraction.passes import Beliefs, OutOfRangeError, Passes
+from qmcbench.elimination.contraction.passes import Beliefs, Passes
 from qmcbench.elimination.contraction.products import Product, lay_out_products
-from qmcbench.elimination.contraction.tree import seconds_of_product
 from qmcbench.model.network import Factor
 
 Advance = Callable[[float], None]
@@ -24,14 +23,22 @@ _PRODUCTS_A_PAIR = 3
 
 
 class Slices:
-    def __init__(self, leaves: Sequence[Factor], fitted: Fitted, wanted: Collection[int], advance: Advance | None):
+    def __init__(
+        self,
+        leaves: Sequence[Factor],
+        fitted: Fitted,
+        wanted: Collection[int],
+        arithmetic: Arithmetic,
+        advance: Advance | None,
+    ) -> None:
         self._leaves = leaves
         self._fitted = fitted
         self._wanted = wanted
         self._advance = advance
         leaf_axes = [[node for node in leaf.scope if node not in fitted.sliced] for leaf in leaves]
         self._products = lay_out_products(fitted.tree, leaf_axes)
-        self._doubles = Doubles().from_tables([leaf.table for leaf in leaves])
+        self._arithmetic = arithmetic
+        self._tables = arithmetic.from_tables([leaf.table for leaf in leaves])
         self._is_cancelled = threading.Event()
 
     def add_up(self, threads: int) -> Beliefs:
@@ -59,22 +66,15 @@ class Slices:
 
     def contract(self, assignment: dict[int, int]) -> Beliefs:
         """Contract the slice in which the sliced nodes have these states."""
-        try:
-            passes = Passes(self._products, self._fitted.segments, Doubles(), self._after_product)
-            return passes.run(self._cut(self._doubles, assignment), self._wanted)
-        except OutOfRangeError:
-            pass  # leaving this block frees the tables that the exception holds
-        passes = Passes(self._products, self._fitted.segments, Logarithms(), self._after_product)
-        return passes.run(self._cut(self._logarithms, assignment), self._wanted)
+        passes = Passes(self._products, self._fitted.segments, self._arithmetic, self._after_product)
+        return passes.run(self._cut(assignment), self._wanted)
 
-    @cached_property
-    def _logarithms(self) -> list[Scaled]:
-        return Logarithms().from_tables([leaf.table for leaf in self._leaves])
-
-    def _cut(self, tables: list[Scaled], assignment: dict[int, int]) -> list[Scaled]:
+    def _cut(self, assignment: dict[int, int]) -> list[Scaled]:
         if not assignment:
-            return tables
-        return [table.with_values(table.values[self._index(leaf, assignment)]) for leaf, table in enumerate(tables)]
+            return self._tables
+        return [
+            table.with_values(table.values[self._index(leaf, assignment)]) for leaf, table in enumerate(self._tables)
+        ]
 
     def _index(self, leaf: int, assignment: dict[int, int]) -> tuple:
         """The ellipsis keeps a single entry an array."""
@@ -86,5 +86,5 @@ class Slices:
         if self._advance:
             tree = self._fitted.tree
             result = product.result.table
-            seconds = seconds_of_product(tree.entries[result], tree.multiplications[result - tree.leaf_count])
+            seconds = tree.prices.of_product(tree.entries[result], tree.multiplications[result - tree.leaf_count])
             self._advance(seconds / _PRODUCTS_A_PAIR)

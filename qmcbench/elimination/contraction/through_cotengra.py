@@ -5,20 +5,17 @@ Every call is seeded and bounded by a count, and none of them starts a process.
 
 from typing import TYPE_CHECKING
 
-from qmcbench.elimination.contraction.tree import SECONDS_A_MULTIPLICATION, SECONDS_AN_ENTRY, Tree
+from qmcbench.elimination.contraction.tree import Tree
 
 if TYPE_CHECKING:
     from cotengra import ContractionTree
-
-_OBJECTIVE = f"combo-{round(SECONDS_AN_ENTRY / SECONDS_A_MULTIPLICATION)}"
-"""Multiplications, plus this many for each entry written: the same balance as our own model of time."""
 
 
 def reconfigure(tree: Tree, subtrees: int) -> Tree:
     """Replace up to that many of the costliest subtrees of eight tables, each by the best one possible."""
     theirs = _as_theirs(tree)
-    theirs.subtree_reconfigure(maxiter=subtrees, minimize=_OBJECTIVE, seed=0, inplace=True)
-    return Tree.from_pairs(tree.leaves, tree.sizes, theirs.get_ssa_path())
+    theirs.subtree_reconfigure(maxiter=subtrees, minimize=_objective(tree), seed=0, inplace=True)
+    return tree.with_pairs(theirs.get_ssa_path())
 
 
 def nodes_to_slice(tree: Tree, slices: int) -> list[int]:
@@ -26,8 +23,13 @@ def nodes_to_slice(tree: Tree, slices: int) -> list[int]:
     from cotengra import SliceFinder, get_symbol
 
     node_of = {get_symbol(node): node for scope in tree.leaves for node in scope}
-    symbols, _ = SliceFinder(_as_theirs(tree), target_slices=slices, minimize=_OBJECTIVE, seed=0).search(1)
+    symbols, _ = SliceFinder(_as_theirs(tree), target_slices=slices, minimize=_objective(tree), seed=0).search(1)
     return sorted(node_of[symbol] for symbol in symbols)
+
+
+def _objective(tree: Tree) -> str:
+    """Multiplications, plus a number for each entry written: the same balance as in the tree's own prices."""
+    return f"combo-{round(tree.prices.entry / tree.prices.multiplication)}"
 
 
 def _as_theirs(tree: Tree) -> "ContractionTree":

@@ -8,23 +8,28 @@ import heapq
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 Scope = frozenset[int]
 Pair = tuple[int, int]
 
-# A model of time on one core, for the passes up and down together. It is fixed, so that planning does not
-# depend on the machine. `make bench` compares it with measured times.
-SECONDS_A_PRODUCT = 5e-5
-"""Python's work on one product, however small."""
-SECONDS_AN_ENTRY = 2e-8
-"""Writing one entry of a result and of its derivative, rearranging both, and reading them. Half of it is the
-system's work to provide fresh memory."""
-SECONDS_A_MULTIPLICATION = 4e-10
-"""Three matrix products of each size are made, one up and two down."""
+
+class Prices(NamedTuple):
+    """A model of time on one core, in seconds. It is fixed, so that planning does not depend on the machine."""
+
+    product: float
+    """Python's work on one product, however small."""
+    entry: float
+    """For each entry of a result."""
+    multiplication: float
+
+    def of_product(self, entries: int, multiplications: int) -> float:
+        return self.product + self.entry * entries + self.multiplication * multiplications
 
 
-def seconds_of_product(entries: int, multiplications: int) -> float:
-    return SECONDS_A_PRODUCT + SECONDS_AN_ENTRY * entries + SECONDS_A_MULTIPLICATION * multiplications
+CONTRACTING = Prices(product=5e-5, entry=2e-8, multiplication=4e-10)
+"""The passes up and down together. An entry is written, rearranged and read, and so is its derivative; half of that
+time is the system's work to provide fresh memory. `make bench` compares this model with measured times."""
 
 
 class Tree:
@@ -33,8 +38,9 @@ class Tree:
     Every node must be in at least two leaves.
     """
 
-    def __init__(self, leaves: Iterable[Iterable[int]], sizes: Sequence[int]) -> None:
+    def __init__(self, leaves: Iterable[Iterable[int]], sizes: Sequence[int], prices: Prices = CONTRACTING) -> None:
         self.sizes = sizes
+        self.prices = prices
         self.scopes: list[Scope] = [frozenset(scope) for scope in leaves]
         self.leaf_count = len(self.scopes)
         self.entries = [self.entries_of(scope) for scope in self.scopes]
@@ -48,22 +54,20 @@ class Tree:
             for node in scope:
                 self._holders[node].add(table)
 
-    @classmethod
-    def from_pairs(cls, leaves: Iterable[Iterable[int]], sizes: Sequence[int], pairs: Iterable[Pair]) -> "Tree":
-        tree = cls(leaves, sizes)
+    def with_pairs(self, pairs: Iterable[Pair], leaves: Iterable[Iterable[int]] | None = None) -> "Tree":
+        """Return another tree, for the same leaves unless others are given."""
+        tree = Tree(self.leaves if leaves is None else leaves, self.sizes, self.prices)
         for left, right in pairs:
             tree.join(left, right)
         return tree
 
-    @classmethod
-    def from_order(cls, leaves: Iterable[Iterable[int]], sizes: Sequence[int], order: Iterable[int]) -> "Tree":
-        """Sum the nodes out in `order`: for each, multiply the tables that hold it, smallest first."""
-        tree = cls(leaves, sizes)
+    def sum_out(self, order: Iterable[int]) -> "Tree":
+        """Complete a tree that has no pairs yet. For each node, multiply the tables that hold it, smallest first."""
         for node in order:
-            tree._join_all(tree._holders[node])
+            self._join_all(self._holders[node])
         # Each separate part of the network has become one number.
-        tree._join_all([table for table, scope in enumerate(tree.scopes) if not scope])
-        return tree
+        self._join_all([table for table, scope in enumerate(self.scopes) if not scope])
+        return self
 
     @property
     def leaves(self) -> list[Scope]:
@@ -71,10 +75,16 @@ class Tree:
 
     @property
     def seconds_on_leaves(self) -> float:
-        return SECONDS_AN_ENTRY * sum(self.entries[: self.leaf_count])
+        return self.prices.entry * sum(self.entries[: self.leaf_count])
 
     def operands_of(self, result: int) -> Pair:
         return self.pairs[result - self.leaf_count]
+
+    def order_of_summing(self) -> list[int]:
+        order = []
+        for result, (left, right) in enumerate(self.pairs, self.leaf_count):
+            order += sorted((self.scopes[left] & self.scopes[right]) - self.scopes[result])
+        return order
 
     def entries_of(self, scope: Iterable[int]) -> int:
         return math.prod(map(self.sizes.__getitem__, scope))
@@ -97,7 +107,7 @@ class Tree:
         self.entries.append(multiplications // self.entries_of(summed))
         self.multiplications.append(multiplications)
         self.pairs.append((left, right))
-        self.seconds += seconds_of_product(self.entries[result], multiplications)
+        self.seconds += self.prices.of_product(self.entries[result], multiplications)
         return result
 
     def _join_all(self, tables: Iterable[int]) -> None:

@@ -69,6 +69,7 @@ class ForwardPlan(Plan):
         self._drawn = [table for table in proposal.tables if table.scope[-1] in drawn_nodes]
         self._readout = Readout(query, scores, weighted=bool(proposal.log_weights))
         self._program = Program(query.network.sizes, self._drawn, proposal.log_weights, self._readout.scopes)
+        self.log_bound = self._program.log_bound
         self._dimension = sampler.dimension(query, estimator)
         self._order = sampler.order_for(estimator)
         self._coordinates = self._fixed_coordinates(proposal)

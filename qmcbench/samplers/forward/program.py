@@ -41,6 +41,8 @@ class Program:
         self, sizes: Sequence[int], tables: list[Factor], log_weights: list[Factor], scored: list[tuple[int, ...]]
     ) -> None:
         log_weights = _merged(sizes, log_weights)
+        self.log_bound = math.fsum(factor.table.max() for factor in log_weights)
+        """The log of a weight that no sample can exceed."""
         factors = _scopes(sizes, [factor.scope for factor in log_weights])
         parents = _scopes(sizes, [table.scope[:-1] for table in tables])
         self.scored = _scopes(sizes, scored)

@@ -14,7 +14,8 @@ from qmcbench.core.options import CountOrZero
 from qmcbench.core.records import records
 from qmcbench.core.seeds import derive_seed
 from qmcbench.core.shares import share_of
-from qmcbench.model.network import Factor
+from qmcbench.elimination.pruning import prune
+from qmcbench.elimination.traps import linked_nodes, possible_traps
 from qmcbench.model.query import Query
 from qmcbench.samplers.base import RAO_BLACKWELL, SAMPLERS, Piece, Plan, Run, Sampler, require_random_points
 from qmcbench.samplers.gibbs.kernel import Chain, Link, Model, find_start, run_sweeps
@@ -45,7 +46,6 @@ class Gibbs(Sampler):
 
 class GibbsPlan(Plan):
     extensible = False
-    can_be_trapped = False
 
     def __init__(self, sampler: Gibbs, query: Query, estimator: str) -> None:
         self.chains = sampler.chains
@@ -53,10 +53,12 @@ class GibbsPlan(Plan):
         self._scores_rows = estimator == RAO_BLACKWELL
         self._model = _model(query)
         self._length = query.length
-        if traps := [factor.scope[-1] for factor in query.factors if _can_trap(factor)]:
+        factors = prune(query.factors, query.network.sizes).factors
+        traps = [factor.scope[-1] for factor in possible_traps(factors)]
+        self.trapped_nodes = linked_nodes(factors, traps)
+        if traps:
             names = ", ".join(quoted(query.network.nodes[node]) for node in traps[:_NAMED_TRAPS])
             others = " and others" if len(traps) > _NAMED_TRAPS else ""
-            self.can_be_trapped = True
             self.notes = (
                 f"zeros in the tables of {names}{others} can trap a Gibbs chain, "
                 "so its answer may be wrong however long it runs.",
@@ -89,14 +91,6 @@ class GibbsPlan(Plan):
             its_points = points.block(start, min(block, stop - start))
             run_sweeps(model, chain, its_points, self._burn_in - start, self._scores_rows, sums)
         return Tally(sums, weight=sweeps, squared_weight=sweeps, log_scale=0.0, samples=sweeps)
-
-
-def _can_trap(factor: Factor) -> bool:
-    """Zeros do no harm if they only rule out states of single nodes."""
-    possible = factor.table > 0
-    axes = range(possible.ndim)
-    states = [possible.any(axis=tuple(other for other in axes if other != axis)).sum() for axis in axes]
-    return bool(possible.ndim > 1 and possible.sum() < np.prod(states))
 
 
 def _model(query: Query) -> Model:

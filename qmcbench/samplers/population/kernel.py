@@ -26,7 +26,7 @@ class Draw(NamedTuple):
 
 class RunSummary(NamedTuple):
     log_weight: float
-    """The log of the run's estimate of Pr(e), less the look-ahead's constant. It is −∞ if every particle died."""
+    """The log of the run's estimate of Z, over the look-ahead's bound. It is −∞ if every particle died."""
     effective_samples: float
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qmcbench.elimination.look_ahead import Step
+from qmcbench.elimination.reduction import ReducedQuery
 from qmcbench.model.network import Factor
-from qmcbench.model.query import Query
 from qmcbench.samplers.population.drawing_order import narrow_order
 
 
@@ -30,7 +30,7 @@ class Layer:
         return [node for table in tables for node in table.scope[:-1]] + self.counted_nodes
 
 
-def plan_layers(query: Query, steps: list[Step], draw_leaves: bool) -> list[Layer]:
+def plan_layers(reduced: ReducedQuery, steps: list[Step], draw_leaves: bool) -> list[Layer]:
     """A leaf is a step that no other step reads. Unless `draw_leaves`, it is scored and never drawn."""
     read = {node for step in steps for node in step.context}
     drawn: list[Step] = []
@@ -38,11 +38,11 @@ def plan_layers(query: Query, steps: list[Step], draw_leaves: bool) -> list[Laye
     for step in steps:
         is_drawn = draw_leaves or step.node in read or step.is_weighted
         (drawn if is_drawn else leaves).append(step)
-    drawn = _in_drawing_order(drawn, leaves, query.network.sizes)
+    drawn = _in_drawing_order(drawn, leaves, reduced.sizes)
 
     layers = [*map(Layer, drawn), Layer(None)]
     _score_leaves(layers, drawn, leaves)
-    _score_drawn_nodes(layers, drawn, set(query.barren), always_count=draw_leaves)
+    _score_drawn_nodes(layers, drawn, {table.scope[-1] for table in reduced.barren}, always_count=draw_leaves)
     _find_survivors(layers)
     return layers
 
@@ -55,10 +55,11 @@ def weighted_layer_count(layers: list[Layer]) -> int:
 
 def bits_alive(layers: list[Layer], sizes: Sequence[int]) -> list[float]:
     """Return, for each layer, log2 of the number of states that its particles can be in."""
+    bits_of = [math.log2(size) for size in sizes].__getitem__
     bits = [0.0]
     for layer in layers:
         if layer.step:
-            bits.append(math.fsum(math.log2(sizes[node]) for node in (*layer.survivors, layer.step.node)))
+            bits.append(math.fsum(map(bits_of, (*layer.survivors, layer.step.node))))
     return bits
 
 
@@ -102,12 +103,20 @@ def _find_survivors(layers: list[Layer]) -> None:
         for node in layers[number].nodes_read():
             readers[node].append(number)
 
-    def urgency(node: int) -> tuple[int, int, int]:
-        return readers[node][-1], -len(readers[node]), node
-
-    alive: list[int] = []
+    urgency: dict[int, tuple[int, int, int]] = {}  # of the living nodes
     for layer in layers:
         for node in layer.nodes_read():
             readers[node].pop()
-        layer.survivors = sorted((node for node in alive if readers[node]), key=urgency)
-        alive = [*layer.survivors, layer.step.node] if layer.step else []
+            urgency[node] = _urgency(node, readers[node])
+        for node in layer.nodes_read():
+            if not readers[node]:
+                urgency.pop(node, None)
+        layer.survivors = sorted(urgency, key=urgency.__getitem__)
+        urgency = {node: urgency[node] for node in layer.survivors}  # nearly in order for the next sort
+        if layer.step and readers[layer.step.node]:
+            urgency[layer.step.node] = _urgency(layer.step.node, readers[layer.step.node])
+
+
+def _urgency(node: int, readers: list[int]) -> tuple[int, int, int]:
+    """The node that is read next comes first, and among equals the one that is read more often."""
+    return readers[-1] if readers else 0, -len(readers), node

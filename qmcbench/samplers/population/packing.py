@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qmcbench.core.records import records
+from qmcbench.elimination.reduction import ReducedQuery
 from qmcbench.model.network import Factor
-from qmcbench.model.query import Query
 from qmcbench.samplers.population.layers import Layer, weighted_layer_count
 
 WORD_BITS = 63
@@ -73,8 +73,8 @@ class Layout(NamedTuple):
     """This many layers come before the last weight."""
 
 
-def pack(query: Query, layers: list[Layer]) -> Layout:
-    fields, survivor_masks = _assign_fields(query, layers)
+def pack(reduced: ReducedQuery, layers: list[Layer]) -> Layout:
+    fields, survivor_masks = _assign_fields(reduced, layers)
     lists = _FlatLists()
     packed = []
     for layer in layers:
@@ -94,12 +94,11 @@ def pack(query: Query, layers: list[Layer]) -> Layout:
     )
 
 
-def _assign_fields(query: Query, layers: list[Layer]) -> tuple[list[Field], np.ndarray]:
+def _assign_fields(reduced: ReducedQuery, layers: list[Layer]) -> tuple[list[Field], np.ndarray]:
     """Give each node a bit field when it is drawn. A dead node's bits are free for the next."""
-    first_sums = {node: slot.start for node, slot in query.slots.items()}
     fields = [
-        Field(word=0, shift=0, bits=(size - 1).bit_length(), size=size, first_sum=first_sums.get(node, 0))
-        for node, size in enumerate(query.network.sizes)
+        Field(word=0, shift=0, bits=(size - 1).bit_length(), size=size, first_sum=reduced.first_sums.get(node, 0))
+        for node, size in enumerate(reduced.sizes)
     ]
     occupied = [0]
     masks = []

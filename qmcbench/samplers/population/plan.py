@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated
 
 import numpy as np
 from annotated_types import Interval
 
+from qmcbench.core.options import loaded_field
 from qmcbench.core.seeds import derive_seed
 from qmcbench.core.shares import share_of
-from qmcbench.elimination.look_ahead import Step, look_ahead
+from qmcbench.elimination.look_ahead import LookAhead, look_ahead
+from qmcbench.elimination.reduction import ReducedQuery
 from qmcbench.model.query import Query
 from qmcbench.samplers.base import (
     COUNT,
@@ -21,7 +23,6 @@ from qmcbench.samplers.base import (
     Plan,
     Run,
     Sampler,
-    require_arcs,
     require_random_points,
 )
 from qmcbench.samplers.population.kernel import run_population
@@ -30,6 +31,8 @@ from qmcbench.samplers.population.packing import pack
 from qmcbench.samplers.tally import Tally
 from qmcbench.sequences.base import Sequence
 
+_SECONDS_A_DRAW = 4e-8
+"""One node of one sample, in a wide network, where nothing merges."""
 _LARGEST_BATCH = 2**28
 """Particles are numbered in 32 bits, and a layer may hold a few for each sample."""
 _SMALLEST_BATCH = 16
@@ -45,35 +48,41 @@ _BYTES_AT_WORK, _BYTES_AT_WORK_A_WORD, _BYTES_AT_WORK_A_TABLE = 100, 24, 4
 class Population(Sampler):
     """Moves all N samples through the network at once, as distinct partial states with masses.
 
-    With evidence, it looks ahead through tables of at most `table_size` entries, refined in `sweeps`.
+    It looks ahead through tables of at most `table_size` entries, refined in `sweeps`.
     A population that could need more than `memory_mib` runs as independent batches.
     """
 
     table_size: Annotated[int, Interval(ge=1, le=2**24)] = 2**18
     sweeps: Annotated[int, Interval(ge=0, le=100)] = 2
     memory_mib: Annotated[float, Interval(gt=0, le=2**20)] = 512
+    planning_seconds: float | None = loaded_field()
 
     estimators = (RAO_BLACKWELL, COUNT)
 
     def check(self, query: Query, sequence: Sequence) -> None:
-        require_arcs(query)
         reason = "the population sampler spreads its samples by sorting them, and takes no points."
         require_random_points(sequence, reason)
 
+    def within(self, seconds: float) -> "Population":
+        return replace(self, planning_seconds=seconds)
+
     def plan(self, query: Query, estimator: str, seed: int) -> Plan:
-        return PopulationPlan(self, query, estimator)
+        return PopulationPlan(self, self.look_ahead(ReducedQuery(query)), estimator)
+
+    def look_ahead(self, reduced: ReducedQuery) -> LookAhead:
+        return look_ahead(reduced, self.table_size, self.sweeps, self.planning_seconds)
 
 
 class PopulationPlan(Plan):
     extensible = False
 
-    def __init__(self, sampler: Population, query: Query, estimator: str) -> None:
-        steps, self._log_constant = look_ahead(query, sampler.table_size, sampler.sweeps)
-        steps += [Step(node, [query.factors[node]]) for node in query.barren]
-        self.layers = plan_layers(query, steps, draw_leaves=estimator == COUNT)
-        self._layout = pack(query, self.layers)
-        self._bits_alive = bits_alive(self.layers, query.network.sizes)
-        self._length = query.length
+    def __init__(self, sampler: Population, ahead: LookAhead, estimator: str) -> None:
+        self._reduced = ahead.reduced
+        self.log_bound = ahead.log_bound
+        self.layers = plan_layers(self._reduced, ahead.steps, draw_leaves=estimator == COUNT)
+        self._layout = pack(self._reduced, self.layers)
+        self._bits_alive = bits_alive(self.layers, self._reduced.sizes)
+        self.seconds_a_sample = _SECONDS_A_DRAW * len(self.layers)
         self._batch = _LARGEST_BATCH
         while self._batch > _SMALLEST_BATCH and self._bytes(self._batch) > sampler.memory_mib * 2**20:
             self._batch //= 2
@@ -105,14 +114,14 @@ class PopulationPlan(Plan):
 
     def tally(self, total: int, seed: int) -> Tally:
         """Run one batch."""
-        sums = np.zeros(self._length)
+        sums = np.zeros(self._reduced.length)
         run = run_population(self._layout, total, np.uint64(seed), sums)
         if run.log_weight == -math.inf:
-            return Tally.without_weight(self._length, total)
+            return Tally.without_weight(self._reduced.query.length, total)
         return Tally(
-            sums,
+            self._reduced.expand(sums, total),
             weight=total,
             squared_weight=total**2 / run.effective_samples,
-            log_scale=run.log_weight + self._log_constant,
+            log_scale=run.log_weight + self.log_bound,
             samples=total,
         )

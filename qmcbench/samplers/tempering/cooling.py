@@ -1,0 +1,65 @@
+"""A population of chains on its way from the uniform distribution to the posterior."""
+
+import math
+
+import numpy as np
+
+from qmcbench.samplers.tempering.blankets import Landscape
+from qmcbench.samplers.tempering.kernel import Chains, Scratch, sweep
+
+_NO_SUMS = np.empty(0)
+
+
+class Cooling:
+    def __init__(self, landscape: Landscape, count: int, seed: int) -> None:
+        self._landscape = landscape
+        self._generator = np.random.default_rng(seed)
+        sizes = landscape.blankets.nodes["size"]
+        self._scratch = Scratch.for_size(sizes.max(initial=1))
+        self._chains = Chains(np.zeros((len(sizes), count), np.uint16), np.full(count, landscape.height_at_origin))
+        self._founders = np.arange(count)
+        """For each chain, the one at the start that it descends from."""
+        self.coldness = 0.0
+        self.log_z = float(np.log(sizes[: landscape.annealed_count]).sum())
+        """An estimate of Z at this coldness. Its mean is the true Z, if the levels do not depend on these chains."""
+        self._sweep(landscape.annealed_count, _NO_SUMS)  # at coldness 0, one sweep gives uniform states
+
+    @property
+    def height_deviation(self) -> float:
+        return float(self._chains.heights.std())
+
+    @property
+    def effective_founders(self) -> float:
+        """Kish's number for the founders' shares. Chains of one family mix again, so it errs on the low side."""
+        return len(self._founders) ** 2 / float((np.bincount(self._founders).astype(float) ** 2).sum())
+
+    def cool_to(self, coldness: float) -> None:
+        """Weigh each chain by the change in its weight, resample, and move."""
+        log_weights = (coldness - self.coldness) * self._chains.heights
+        if coldness == 1:
+            log_weights[self._chains.heights < self._landscape.lowest_possible] = -np.inf
+        self.coldness = coldness
+        peak = log_weights.max()
+        if peak == -math.inf:
+            self.log_z = -math.inf
+            return
+        running_totals = np.exp(log_weights - peak).cumsum()
+        self.log_z += peak + math.log(running_totals[-1] / len(running_totals))
+        self._resample(running_totals)
+        self._sweep(self._landscape.annealed_count, _NO_SUMS)
+
+    def score(self, sweeps: int, sums: np.ndarray) -> None:
+        for _ in range(sweeps):
+            self._sweep(len(self._landscape.blankets.nodes), sums)
+
+    def _resample(self, running_totals: np.ndarray) -> None:
+        """Systematic resampling: evenly spaced points, so that each chain's count is within 1 of its due."""
+        count = len(running_totals)
+        ends = (running_totals / running_totals[-1] * count + self._generator.random()).astype(np.int64)
+        parents = np.repeat(np.arange(count), np.diff(np.minimum(ends, count), prepend=0))
+        self._chains = Chains(self._chains.states.take(parents, axis=1), self._chains.heights[parents])
+        self._founders = self._founders[parents]
+
+    def _sweep(self, node_count: int, sums: np.ndarray) -> None:
+        seed = self._generator.integers(2**64, dtype=np.uint64)
+        sweep(self._landscape.blankets, node_count, self._chains, self.coldness, seed, self._scratch, sums)
