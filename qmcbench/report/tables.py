@@ -9,7 +9,8 @@ from qmcbench.report.claims.judging import Claim, Paper, Section
 from qmcbench.report.claims.rules import NOT_RUN, RULES
 from qmcbench.report.formatting import number, rate
 from qmcbench.report.selection import CurveData
-from qmcbench.study.problems import SPREAD, ProblemRecord
+from qmcbench.study.measures import RMS
+from qmcbench.study.problems import SPREAD, ProblemRecord, measure_of
 
 _TIMING_DIGITS = 2
 """For a time that was taken once, beside other tasks: more digits would be noise."""
@@ -43,7 +44,15 @@ def _span(ends: tuple[float, float] | None, show: Callable[[float], str]) -> str
     return "" if math.isnan(low) else f"{show(low)} to {show(high)}"
 
 
+def _measure_cells(problems: dict[str, ProblemRecord]) -> dict[str, str]:
+    """Return each problem's measure, or none if all have the papers'. The column is then left out."""
+    if all(measure_of(record) == RMS for record in problems.values()):
+        return {}
+    return {label: "relative" if "integrand" in record else measure_of(record) for label, record in problems.items()}
+
+
 def alpha_table(curves: list[CurveData], problems: dict[str, ProblemRecord]) -> Table:
+    measures = _measure_cells(problems)
     rows = [
         {
             "Problem": curve.labels.problem,
@@ -54,12 +63,13 @@ def alpha_table(curves: list[CurveData], problems: dict[str, ProblemRecord]) -> 
             "95 % interval": _span(curve.interval, rate),
             "Largest N": f"{curve.sizes[-1]:,}",
             "Error there": number(curve.mse[-1]),
+            "Measure": measures.get(curve.labels.problem, ""),
             "Note": _curve_note(curve, problems.get(curve.labels.problem, ProblemRecord())),
         }
         for curve in curves
     ]
     note = "α is fitted to error = c · N^(−α), on the mean over repeats."
-    return _table("Convergence rates", note, rows, ("Problem", "Sampler", "Sequence", "Estimator", "Note"))
+    return _table("Convergence rates", note, rows, ("Problem", "Sampler", "Sequence", "Estimator", "Measure", "Note"))
 
 
 def _curve_note(curve: CurveData, record: ProblemRecord) -> str:
@@ -87,6 +97,7 @@ def cost_table(curves: list[CurveData]) -> Table:
 
 
 def problem_table(problems: dict[str, ProblemRecord]) -> Table:
+    measures = _measure_cells(problems)
     rows = [
         {
             "Problem": label,
@@ -95,13 +106,14 @@ def problem_table(problems: dict[str, ProblemRecord]) -> Table:
             "Findings": str(len(record.get("evidence", ())) or ""),
             "log10 Pr(e)": rate(record.get("log10_evidence", math.nan)) if record.get("evidence") else "",
             "Reference": str(record["reference"]),
+            "Measure": measures.get(label, ""),
             "Exact inference, s": number(record.get("exact_seconds", math.nan), _TIMING_DIGITS),
             "Note": "" if record["rerun"] else "not rerun: its network was missing",
         }
         for label, record in problems.items()
     ]
     return _table(
-        "Problems", "Size is the number of nodes, or of dimensions.", rows, ("Problem", "Source", "Reference", "Note")
+        "Problems", "Size is the number of nodes, or of dimensions.", rows, ("Problem", "Source", "Reference", "Measure", "Note")
     )
 
 

@@ -73,4 +73,5 @@ def _alternative_labels(label: str, detail: str) -> Iterator[str]:
 
 def _are_equal(first: Problem, second: Problem) -> bool:
     same_subject = repr(first.subject) == repr(second.subject)
-    return same_subject and first.record["reference"] == second.record["reference"]
+    same_reference = first.record["reference"] == second.record["reference"]
+    return same_subject and same_reference and first.measure == second.measure

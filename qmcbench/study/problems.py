@@ -9,6 +9,7 @@ from qmcbench.core.cache import content_hash
 from qmcbench.core.registry import Named
 from qmcbench.integrals.functions.base import Integrand
 from qmcbench.model.query import Query
+from qmcbench.study.measures import HELLINGER, MAX, RMS, Measure, largest, mean_hellinger, root_mean_square
 
 ReferenceKind = Literal["exact", "file", "spread"]
 EXACT: Final = "exact"
@@ -36,11 +37,17 @@ class ProblemRecord(TypedDict, total=False):
     exact_seconds: float
     log10_evidence: float
     reference_sha256: str
+    measure: Measure
+    """Present only if it is not `rms`."""
 
     # Of an integral:
     integrand: str
     dimension: int
     value: float | None
+
+
+def measure_of(record: ProblemRecord) -> Measure:
+    return record.get("measure", RMS)
 
 
 @dataclass(eq=False)
@@ -53,19 +60,23 @@ class Problem:
     """The true values. None if errors are the spread over repeats."""
 
     @property
+    def measure(self) -> Measure:
+        return measure_of(self.record)
+
+    @property
     def identity(self) -> str:
-        """What seeds derive from: neither a label nor a path, nor the last digits of a table."""
+        """What seeds derive from: neither a label, a path nor the measure, nor the last digits of a table."""
         raise NotImplementedError
 
     def errors(self, estimates: np.ndarray) -> np.ndarray:
-        """Return the papers' error for each estimate along the last axis. NaN stays NaN.
+        """Return the error for each estimate along the last axis. NaN stays NaN.
 
         With no reference, the first axis holds the repeats, and their mean stands in for it.
         """
         if self.reference is None:
             errors = self._spread(estimates)
         else:
-            errors = self._root_mean_square(estimates, self.reference)
+            errors = self._distance(estimates, self.reference)
         return np.where(errors < _ROUNDING, 0, errors)
 
     def _spread(self, estimates: np.ndarray) -> np.ndarray:
@@ -74,12 +85,9 @@ class Problem:
             mean = np.nansum(estimates, axis=0) / answered[..., None]
             # Bessel's correction: an estimate lies nearer to a mean that it is part of than to the truth.
             correction = np.where(answered > 1, np.sqrt(answered / (answered - 1)), np.nan)
-        return self._root_mean_square(estimates, mean) * correction
+        return self._distance(estimates, mean) * correction
 
-    def _root_mean_square(self, estimates: np.ndarray, reference: np.ndarray) -> np.ndarray:
-        return np.sqrt((self._deviations(estimates, reference) ** 2).mean(axis=-1))
-
-    def _deviations(self, estimates: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    def _distance(self, estimates: np.ndarray, reference: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
 
@@ -94,8 +102,12 @@ class NetworkProblem(Problem):
         network = self.subject.network
         return content_hash(network.nodes, network.states, sorted(self.subject.evidence.items()))
 
-    def _deviations(self, estimates: np.ndarray, reference: np.ndarray) -> np.ndarray:
-        return estimates - reference
+    def _distance(self, estimates: np.ndarray, reference: np.ndarray) -> np.ndarray:
+        if self.measure == HELLINGER:
+            return mean_hellinger(estimates, reference, [slot.start for slot in self.subject.slots.values()])
+        if self.measure == MAX:
+            return largest(estimates - reference)
+        return root_mean_square(estimates - reference)
 
 
 @dataclass(eq=False)
@@ -108,6 +120,6 @@ class IntegralProblem(Problem):
     def identity(self) -> str:
         return self.subject.identity
 
-    def _deviations(self, estimates: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    def _distance(self, estimates: np.ndarray, reference: np.ndarray) -> np.ndarray:
         scale = np.where(reference == 0, 1, np.abs(reference))
-        return (estimates - reference) / scale
+        return root_mean_square((estimates - reference) / scale)

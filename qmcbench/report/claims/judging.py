@@ -8,7 +8,8 @@ from qmcbench.report.claims.our_values import Measured, measure
 from qmcbench.report.claims.rules import NOT_RUN, RULES
 from qmcbench.report.claims.specs import ClaimSpec, read_paper
 from qmcbench.report.selection import CurveData, listed
-from qmcbench.study.problems import ProblemRecord
+from qmcbench.study.measures import RMS
+from qmcbench.study.problems import ProblemRecord, measure_of
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,9 @@ class Paper(NamedTuple):
 
 def judge(name: str, curves: list[CurveData], problems: dict[str, ProblemRecord]) -> Paper:
     paper = read_paper(name)
+    # The published errors are root mean squares, so no other measure can bear a claim out.
+    other_measures = {label for label, record in problems.items() if measure_of(record) != RMS}
+    curves = [curve for curve in curves if curve.labels.problem not in other_measures]
     sections = []
     for section in paper.sections:
         claims = [_judged(spec, curves, problems) for spec in section.claims]

@@ -11,7 +11,8 @@ from qmcbench.report.figures.log_axes import format_log_axis, size_ticks
 from qmcbench.report.figures.style import LineStyle, line_style, shortened
 from qmcbench.report.formatting import rate
 from qmcbench.report.selection import CurveData
-from qmcbench.study.problems import SPREAD, ProblemRecord
+from qmcbench.study.measures import HELLINGER, MAX, RMS
+from qmcbench.study.problems import SPREAD, ProblemRecord, measure_of
 from qmcbench.study.results.manifest import FigureSpec
 
 # In inches.
@@ -39,6 +40,7 @@ _BAND_QUANTILES = (0.1, 0.9)
 """Wide enough to show the spread, and not set by one odd repeat. The pages' templates state them too."""
 _EMPTY_RANGE = (1e-16, 1)
 """For a panel with no error above 0: about all that a double can resolve."""
+_MEASURE_NAMES = {RMS: "MSE (root mean square)", HELLINGER: "Mean Hellinger distance", MAX: "Largest absolute error"}
 
 
 def error_figure(spec: FigureSpec, curves: list[CurveData], records: dict[str, ProblemRecord]) -> Figure:
@@ -188,8 +190,9 @@ def _label_error_axis(axes: Axes, record: ProblemRecord) -> None:
 
 
 def _error_name(record: ProblemRecord) -> str:
+    measure = measure_of(record)
     if record.get("reference") == SPREAD:
-        return "Spread over repeats, not an error"
+        return "Spread over repeats, not an error" if measure == RMS else f"Spread ({measure}), not an error"
     if "integrand" in record:
         return "Relative error"
-    return "MSE (root mean square)"
+    return _MEASURE_NAMES[measure]

@@ -9,6 +9,7 @@ from qmcbench.core.errors import InputError
 from qmcbench.core.registry import Component, Named, Registry
 from qmcbench.study.config.keys import Case, Config
 from qmcbench.study.config.yaml_tree import Document, Place
+from qmcbench.study.measures import RMS
 
 _SUBJECTS = ("network", "integrand")
 _EVIDENCE = ("evidence", "evidence_file", "random_evidence")
@@ -85,3 +86,9 @@ def _check(case: CaseView) -> None:
         if any(entry["name"].lower() != "count" for entry in case.keys.estimator or []):
             with case.at("estimator"):
                 raise InputError("an integral has only the estimator 'count', the plain mean. Remove the key.")
+        if case.keys.measure != RMS:
+            with case.at("measure"):
+                raise InputError(
+                    f"the measure {case.keys.measure!r} is for marginals, and an integral has only its relative error. "
+                    "Set the key in the cases of networks alone."
+                )

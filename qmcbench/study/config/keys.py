@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -12,6 +12,7 @@ from qmcbench.core.errors import InputError, match_name, quoted
 from qmcbench.core.limits import EXACT_MEMORY_GIB, EXACT_SECONDS
 from qmcbench.core.numbers import whole_number
 from qmcbench.study.config.schedule import sizes_of
+from qmcbench.study.measures import RMS, Measure
 
 Item = TypeVar("Item")
 Entry = dict[str, Any]
@@ -120,6 +121,8 @@ class Case(_Model):
     seed: Whole = 0
     reference: str = "exact"
     """What errors are measured from: `exact`, `spread`, or a JSON file of marginals."""
+    measure: Annotated[Measure, _choice(*get_args(Measure))] = RMS
+    """The error of a network's marginals: `rms` over states, `hellinger` averaged over nodes, or `max` over states."""
     memory_gib: Annotated[float, Field(gt=0, le=_MOST_MEMORY_GIB)] = EXACT_MEMORY_GIB
     """The memory that exact inference may use."""
     max_seconds: Annotated[float, Field(gt=0, allow_inf_nan=False)] = EXACT_SECONDS

@@ -25,7 +25,8 @@ from qmcbench.study.config.reference_file import read_reference
 from qmcbench.study.curves.network_curve import NetworkCurve
 from qmcbench.study.design import Study
 from qmcbench.study.labels import Labels
-from qmcbench.study.problems import EXACT, FILE, SPREAD, NetworkProblem, ProblemRecord, ReferenceKind
+from qmcbench.study.measures import RMS, Measure
+from qmcbench.study.problems import EXACT, FILE, SPREAD, NetworkProblem, Problem, ProblemRecord, ReferenceKind
 
 _MOST_LISTED_FINDINGS = 2
 """A label that lists more is too long for a table's column, so it gives their number."""
@@ -66,7 +67,8 @@ class NetworkCases:
                     self._study.add_missing(label, str(error))
                     continue
             query = self._query(case, file.network, seed)
-            problem = self._study.add_problem(_problem(label, file, query, case.keys.reference), _detail(query))
+            problem = _problem(label, file, query, case.keys.reference, case.keys.measure)
+            problem = self._study.add_problem(problem, _detail(problem, self._study.problems.get(label)))
             self._first_cases.setdefault(problem, case)
             self._add_curves(case, problem)
 
@@ -134,7 +136,7 @@ def _network_label(entry: Entry) -> str:
     return entry.get("label") or split_name(Path(entry["name"]))[0]
 
 
-def _problem(label: str, file: _NetworkFile, query: Query, reference: str) -> NetworkProblem:
+def _problem(label: str, file: _NetworkFile, query: Query, reference: str, measure: Measure) -> NetworkProblem:
     kind = _reference_kind(reference)
     record = ProblemRecord(
         network=file.name,
@@ -143,6 +145,8 @@ def _problem(label: str, file: _NetworkFile, query: Query, reference: str) -> Ne
         evidence=query.named_evidence(),
         reference=reference if kind == FILE else kind,
     )
+    if measure != RMS:
+        record["measure"] = measure
     return NetworkProblem(label, query, kind, record)
 
 
@@ -154,8 +158,16 @@ def _reference_kind(reference: str) -> ReferenceKind:
     return FILE
 
 
-def _detail(query: Query) -> str:
+def _detail(problem: NetworkProblem, namesake: Problem | None) -> str:
     """Return what tells this problem from another of the same label."""
+    if namesake is None or namesake.measure == problem.measure:
+        return _findings_detail(problem.subject)
+    if namesake.identity == problem.identity:
+        return f" | {problem.measure}"
+    return f"{_findings_detail(problem.subject)} | {problem.measure}"
+
+
+def _findings_detail(query: Query) -> str:
     findings = query.named_evidence()
     if 1 <= len(findings) <= _MOST_LISTED_FINDINGS:
         return " | " + ", ".join(f"{node}={state}" for node, state in findings.items())

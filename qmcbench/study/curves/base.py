@@ -43,7 +43,7 @@ class Curve:
     def fingerprint(self) -> str:
         """Hash all that a measurement depends on."""
         reference = b"" if self.problem.reference is None else self.problem.reference.tobytes()
-        return content_hash(self.parts(), self.problem.subject, self.sizes, self.seed, reference)
+        return content_hash(self.parts(), self.problem.subject, self.sizes, self.seed, reference, self.problem.measure)
 
     def parts(self) -> tuple[Part, ...]:
         """Return the parts of the method. Seeds depend on their order."""

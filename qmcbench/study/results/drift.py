@@ -6,6 +6,8 @@ from pathlib import Path
 
 from qmcbench.core.errors import InputError
 from qmcbench.study.labels import Labels
+from qmcbench.study.measures import Measure
+from qmcbench.study.problems import measure_of
 from qmcbench.study.results.manifest import MANIFEST, not_rerun, read_manifest
 from qmcbench.study.results.storage import KEYS, read_table
 
@@ -60,8 +62,15 @@ def _compare_study(study: str, results: Path, baseline: Path, tolerance: float, 
     theirs = _alphas(baseline)
     stale = not_rerun(read_manifest(results)) if (results / MANIFEST).exists() else []
     comparison.skipped += [f"{study}: {label}" for label in stale]
+    our_measures = _measures(results)
+    their_measures = _measures(baseline)
+    unlike = [label for label, measure in our_measures.items() if their_measures.get(label, measure) != measure]
+    comparison.failures += [
+        f"{study}: {label}: the measure is {our_measures[label]}, and the baseline has {their_measures[label]}"
+        for label in unlike
+    ]
     for labels in dict.fromkeys([*theirs, *ours]):
-        if labels.problem in stale:
+        if labels.problem in stale or labels.problem in unlike:
             continue
         curve = f"{study}: {', '.join(labels)}"
         if labels not in ours or labels not in theirs:
@@ -75,6 +84,13 @@ def _compare_study(study: str, results: Path, baseline: Path, tolerance: float, 
         comparison.largest_drift = max(comparison.largest_drift, drift)
         if math.isnan(drift) or drift > tolerance:
             comparison.failures.append(f"{curve}: alpha is {alpha:.4f}, and the baseline has {expected:.4f}")
+
+
+def _measures(folder: Path) -> dict[str, Measure]:
+    """A baseline may be its `alpha.csv` alone, which names no measure."""
+    if not (folder / MANIFEST).exists():
+        return {}
+    return {label: measure_of(record) for label, record in read_manifest(folder)["problems"].items()}
 
 
 def _alphas(folder: Path) -> dict[Labels, float]:

@@ -2,12 +2,13 @@
 
 import json
 from pathlib import Path
-from typing import Literal, Required, TypedDict
+from typing import Literal, Required, TypedDict, get_args
 
 from qmcbench.core.errors import InputError, located
 from qmcbench.core.text import read_text
 from qmcbench.study.labels import Selection
-from qmcbench.study.problems import ProblemRecord
+from qmcbench.study.measures import Measure
+from qmcbench.study.problems import ProblemRecord, measure_of
 
 FORMAT = 1
 MANIFEST = "manifest.json"
@@ -89,3 +90,5 @@ def _check_fields(manifest: Manifest) -> None:
         raise TypeError("a field has the wrong type")
     for record in manifest["problems"].values():
         _ = record["rerun"], record["reference"]
+        if measure_of(record) not in get_args(Measure):
+            raise ValueError("a problem has an unknown measure")

@@ -10,6 +10,7 @@ from typing import cast
 from qmcbench.core.version import __version__
 from qmcbench.study.config.keys import Config
 from qmcbench.study.design import Study
+from qmcbench.study.measures import RMS
 from qmcbench.study.problems import EXACT, ProblemRecord
 from qmcbench.study.results.manifest import FORMAT, Hardware, Manifest, StoredConfig
 
@@ -46,6 +47,11 @@ def _stored_config(config: Config) -> StoredConfig:
     if config.cases:
         # A case's defaults are left out, or in a rerun they would override the config's keys.
         stored["cases"] = [case.model_dump(exclude_unset=True) for case in config.cases]
+    if config.measure == RMS:
+        # The default goes unsaid, so that a study which never chose a measure keeps its manifest.
+        for keys in (stored, *stored.get("cases", [])):
+            if keys.get("measure") == RMS:
+                del keys["measure"]
     return cast(StoredConfig, stored)
 
 

@@ -59,6 +59,7 @@ class Results:
     -----
     ``mse`` keeps the papers' name, but is not a squared error, so do not take its root. For a network, an error is
     already the root mean square difference from the reference, over all states of the nodes that are not evidence.
+    If the config chose another ``measure``, the error is that one, and the manifest names it for the problem.
     For an integral it is the relative error, or the absolute one if the integral is 0.
 
     Examples
