@@ -113,7 +113,10 @@ def problem_table(problems: dict[str, ProblemRecord]) -> Table:
         for label, record in problems.items()
     ]
     return _table(
-        "Problems", "Size is the number of nodes, or of dimensions.", rows, ("Problem", "Source", "Reference", "Measure", "Note")
+        "Problems",
+        "Size is the number of nodes, or of dimensions.",
+        rows,
+        ("Problem", "Source", "Reference", "Measure", "Note"),
     )
 
 

@@ -73,10 +73,7 @@ class Problem:
 
         With no reference, the first axis holds the repeats, and their mean stands in for it.
         """
-        if self.reference is None:
-            errors = self._spread(estimates)
-        else:
-            errors = self._distance(estimates, self.reference)
+        errors = self._spread(estimates) if self.reference is None else self._distance(estimates, self.reference)
         return np.where(errors < _ROUNDING, 0, errors)
 
     def _spread(self, estimates: np.ndarray) -> np.ndarray:
