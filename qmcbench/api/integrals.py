@@ -23,6 +23,9 @@ Function = Callable[[np.ndarray], ArrayLike]
 Bounds = Sequence[float] | Sequence[Sequence[float]] | np.ndarray
 """One pair (low, high) for all coordinates, or one pair for each."""
 
+_RIVAL = {"name": "vegas", "bins": 128, "label": "vegas"}
+"""What competes with `mean`. Its usual 32 bins cannot close in on a narrow peak. Small rounds use fewer anyway."""
+
 
 def integrate(
     integrand: Entry | Function,
@@ -34,13 +37,14 @@ def integrate(
     n: int | str | None = None,
     tolerance: float | None = None,
     relative: bool = False,
+    seconds: float | None = None,
     seed: int = 0,
     jobs: int | None = 1,
 ) -> Integral:
     """Integrate a function over a box, with a 95 % error bar.
 
     The error bar is a half-width: the 95 % interval runs from the value minus the half-width to the value plus it.
-    The work stops at the first of `n` and `tolerance` that is reached. With neither, `n` is 262,144.
+    The work stops at the first of `n`, `tolerance` and `seconds` that is reached. With none, `n` is 262,144.
 
     Parameters
     ----------
@@ -54,9 +58,10 @@ def integrate(
         The low and the high end, once for all coordinates or once for each. An end may be infinite. The default is
         the unit cube, or a built-in integrand's own box.
     sampler : str or mapping, optional
-        How the points are used. ``"mean"``, the default, averages the function over them. ``"vegas"`` first learns
+        How the points are used. ``"mean"`` averages the function over them. ``"vegas"`` first learns
         a map of each coordinate, and ``"adaptive"`` first splits the box into cells. A mapping gives a name and
-        options, and ``"file.py:function"`` names your own.
+        options, and ``"file.py:function"`` names your own. The default is the better of ``"mean"`` and ``"vegas"``
+        toward a tolerance or a time, and otherwise ``"mean"``.
     sequence : str or mapping, optional
         The source of the points, given in the same ways as `sampler`. The default is ``"scrambled-sobol"``, or
         ``"random"`` for the sampler ``"adaptive"``.
@@ -64,11 +69,13 @@ def integrate(
         The most evaluations of the function, counting those spent on learning and on earlier rounds. Text such as
         ``"100,000"`` is read as a number.
     tolerance : float, optional
-        Stop when the half-width is at most this.
+        Stop when the half-width is at most this, the answer is trusted, and a second round confirms it.
     relative : bool, default False
         Whether `tolerance` is a share of the absolute value of the integral.
+    seconds : float, optional
+        Stop after this time, learning included.
     seed : int, default 0
-        The seed of all random choices. The same seed gives the same answer.
+        The seed of all random choices. The same seed gives the same answer, unless `seconds` is given.
     jobs : int or None, default 1
         The number of threads that call the function, which must then be safe to call from several at once. None
         means one for each core.
@@ -76,7 +83,7 @@ def integrate(
     Returns
     -------
     Integral
-        The value, its half-width, the evaluations spent, and why the work stopped.
+        The value, its half-width, whether it is trusted, the evaluations spent, and why the work stopped.
 
     Raises
     ------
@@ -89,8 +96,8 @@ def integrate(
     The function gets many points at once. Its first coordinate is ``x[:, 0]``, not ``x[0]``, and a sum over the
     coordinates needs ``axis=1``.
 
-    A tolerance that was not reached raises nothing, and shows in ``warnings``. The error bar cannot see a narrow
-    peak that every point misses.
+    An answer that is not trusted, or a tolerance that was not reached, raises nothing: read ``trusted`` and
+    ``warnings``. No rule can see a narrow peak that every point misses, if the rest of the integrand looks sound.
 
     Examples
     --------
@@ -108,11 +115,13 @@ def integrate(
     >>> abs(answer.value - np.pi) < 0.1
     True
     """
-    stop = Stop(None if n is None else sample_size(n), tolerance)
-    integrator = INTEGRATORS.create(sampler or "mean")
-    points_from = SEQUENCES.create(sequence or integrator.component.default_sequence)
+    stop = Stop(None if n is None else sample_size(n), tolerance, seconds)
+    samplers = [INTEGRATORS.create(sampler or "mean")]
+    if not sampler and stop.open_ended:
+        samplers.append(INTEGRATORS.create(_RIVAL))
+    points_from = SEQUENCES.create(sequence or samplers[0].component.default_sequence)
     function = _integrand(integrand, dimension, bounds)
-    return integrals.integrate(function, integrator, points_from, stop, relative, seed_number(seed), thread_count(jobs))
+    return integrals.integrate(function, samplers, points_from, stop, relative, seed_number(seed), thread_count(jobs))
 
 
 def _integrand(source: Entry | Function, dimension: int | None, bounds: Bounds | None) -> Integrand:

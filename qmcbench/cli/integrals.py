@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from qmcbench.cli import parameters
+from qmcbench.cli.exit_status import FAILED
 from qmcbench.cli.output import print_csv, print_json, print_table, say
 from qmcbench.cli.parameters import completing
 
@@ -40,12 +41,13 @@ _Pairs = tuple[tuple[float, float], ...]
     metavar="S",
     callback=parameters.entry,
     shell_complete=completing("integrals.samplers.base", lambda module: module.INTEGRATORS.built_in(), files=True),
-    help="mean (the default), adaptive or vegas.",
+    help="mean, adaptive or vegas. The default is mean, or toward a tolerance or a time the better of it and vegas.",
 )
 @parameters.sequence
-@click.option("-n", "--samples", "n", metavar="N", help="Stop at N evaluations. With no tolerance, 262,144.")
+@click.option("-n", "--samples", "n", metavar="N", help="Stop at N evaluations. With no other limit, 262,144.")
 @click.option("--tolerance", metavar="X", type=float, help="Stop when the half-width is at most X.")
 @click.option("--relative", is_flag=True, help="Take the tolerance as a share of the value.")
+@click.option("--seconds", metavar="T", type=float, help="Stop after T seconds.")
 @parameters.seed
 @click.option(
     "--jobs", "-j", metavar="N", type=int, default=1, show_default=True, help="Threads that call the integrand."
@@ -55,6 +57,7 @@ def integrate(dimension: int | None, bounds: _Pairs, output: str, **question: An
     """One integral, with a 95 % half-width.
 
     INTEGRAND is a built-in name, or file.py:function, which runs that file. The function takes an (n, d) array.
+    If the answer cannot be trusted, the status is 1.
     """
     from qmcbench.api.integrals import integrate
 
@@ -67,6 +70,8 @@ def integrate(dimension: int | None, bounds: _Pairs, output: str, **question: An
         _print_as_table(answer)
     for warning in answer.warnings:
         say(f"Warning: {warning}")
+    if not answer.trusted:
+        raise click.exceptions.Exit(FAILED)
 
 
 def _box(pairs: _Pairs, dimension: int | None) -> "Bounds | None":
@@ -87,6 +92,7 @@ def _fields(answer: "Integral") -> dict[str, object]:
 def _print_as_table(answer: "Integral") -> None:
     fields = _fields(answer)
     fields["value"] = f"{answer.value:.{_VALUE_DIGITS}g}"
+    fields["trusted"] = "yes" if answer.trusted else "no"
     if answer.half_width:
         fields["half_width"] = f"{answer.half_width:.{_HALF_WIDTH_DIGITS}g}"
     header, *rows = [[key.replace("_", " "), str(value)] for key, value in fields.items() if value is not None]

@@ -1,20 +1,17 @@
-"""One integral with a 95 % interval, up to a number of evaluations or a tolerance."""
+"""One integral with a 95 % interval, up to a number of evaluations, a tolerance or a time."""
 
-import math
-import statistics
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING
 
-from qmcbench.core.errors import InputError, located, quoted
+from qmcbench.core.errors import InputError, quoted
 from qmcbench.core.registry import Named
-from qmcbench.core.seeds import derive_seed
-from qmcbench.estimation.intervals import RUNS, t_quantile
-from qmcbench.estimation.one_round import PiecesOfRun, RoundRunner
-from qmcbench.estimation.round_sizes import RoundPlanner
-from qmcbench.estimation.rounds import refine, stopwatch
+from qmcbench.estimation.integral_rounds import IntegralRounds
+from qmcbench.estimation.integral_search import Search
+from qmcbench.estimation.intervals import RUNS
+from qmcbench.estimation.rounds import stopwatch
 from qmcbench.estimation.stopping import Stop, StoppedBy
 from qmcbench.integrals.functions.base import Integrand
-from qmcbench.integrals.samplers.base import Integrator, Sum
+from qmcbench.integrals.samplers.base import Integrator
 from qmcbench.sequences.base import Sequence
 
 if TYPE_CHECKING:
@@ -41,14 +38,17 @@ class Integral:
     sequence : str
         The label of the sequence that was used.
     stopped_by : {"n", "tolerance", "seconds", "interrupt"}
-        What ended the work. `integrate` has no time limit, so it never gives ``"seconds"``.
+        What ended the work. It is ``"tolerance"`` only if a second round confirmed a trusted answer.
     warnings : tuple of str
         Each doubt about the answer, as a sentence.
+    trusted : bool
+        False if the points give reason to doubt the error bar, as when a few of them carry the whole value.
+        `warnings` then says why, and what to try.
 
     Notes
     -----
-    `half_width` is in the units of `value`, even if the tolerance was relative. A half-width of 0 around a value of
-    0 may only mean that the points missed where the integrand lives, and `warnings` then says so.
+    `half_width` is in the units of `value`, even if the tolerance was relative. `value` is a number even if it is
+    not trusted, so read `trusted` first.
 
     Examples
     --------
@@ -68,6 +68,7 @@ class Integral:
     sequence: str
     stopped_by: StoppedBy
     warnings: tuple[str, ...]
+    trusted: bool = field(default=True, kw_only=True)
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -95,67 +96,57 @@ class Integral:
         return pd.DataFrame([asdict(self)]).drop(columns="warnings")
 
 
-def check_method(integrand: Integrand, sampler: Named[Integrator], sequence: Named[Sequence], total: int) -> None:
-    with located(f"sampler {quoted(sampler.label)} with sequence {quoted(sequence.label)}"):
-        sampler.component.check(integrand, sequence.component, total)
-
-
 def integrate(
     integrand: Integrand,
-    sampler: Named[Integrator],
+    samplers: list[Named[Integrator]],
     sequence: Named[Sequence],
     stop: Stop,
     relative: bool,
     seed: int,
     jobs: int,
 ) -> Integral:
+    """Start with the first of `samplers`. Toward a tolerance or a time, another takes over if it does better."""
     run_count = min(RUNS, stop.most_samples) if sequence.component.randomised else 1
-    if stop.tolerance and run_count == 1:
-        raise InputError(
-            f"a tolerance needs error bars, and {quoted(sequence.label)} gives none. Use 'scrambled-sobol'."
-        )
-    evaluations = 0
-
-    def start_round(total: int) -> PiecesOfRun[Sum]:
-        nonlocal evaluations
-        check_method(integrand, sampler, sequence, total)
-        rule = sampler.component.rule(integrand, total, run_count, derive_seed(seed, total))
-        evaluations += rule.spent + rule.size * run_count
-        return lambda number: rule.pieces(
-            sequence.component.points(len(integrand.box), rule.size, derive_seed(seed, total, number)), 0, rule.size
-        )
-
-    def shortfall(runs: list[Sum]) -> float:
-        value, half_width = _interval(runs)
-        # Runs that all saw only zeros agree perfectly, and show nothing.
-        if half_width is None or (value == 0 and half_width == 0):
-            return math.inf
-        return half_width / abs(value) if relative and value else half_width
-
-    planner = RoundPlanner(replace(stop, n_counts_all_rounds=True))
-    outcome = refine(planner, RoundRunner(start_round, run_count, jobs, stopwatch()), shortfall)
-    runs, stopped_by = outcome.runs, outcome.stopped_by
-    value, half_width = _interval(runs)
+    if run_count == 1:
+        if stop.tolerance:
+            raise InputError(
+                f"a tolerance needs error bars, and {quoted(sequence.label)} gives none. Use 'scrambled-sobol'."
+            )
+        samplers = samplers[:1]  # there are no error bars to compare
+    rounds = IntegralRounds(integrand, sequence, run_count, seed, jobs, stopwatch())
+    search = Search(rounds, samplers, replace(stop, n_counts_all_rounds=True), relative)
+    stopped_by = search.run()
+    best = search.best
+    doubt = search.doubt(best)
+    if doubt is None and search.is_out_of_reach():
+        doubt = "so few of the points matter that the tolerance is out of reach."
     warnings = []
-    if not any(run.total for run in runs):
-        warnings.append("every run gave exactly 0. If the integrand is not 0, the points missed where it lives.")
-    elif stop.tolerance and shortfall(runs) > stop.tolerance:
-        warnings.append(f"the tolerance was not reached: the half-width is {shortfall(runs):.2g}.")
+    if doubt:
+        warnings.append(f"{doubt} The answer cannot be trusted. {_advice(search)}")
+    elif stop.tolerance and stopped_by != "tolerance":
+        warnings.append(_missed_tolerance(search, stop.tolerance))
     return Integral(
-        value, half_width, evaluations, integrand.true_value, sampler.label, sequence.label, stopped_by, tuple(warnings)
+        value=best.value,
+        half_width=best.half_width if run_count > 1 else None,
+        evaluations=rounds.evaluations,
+        reference=integrand.true_value,
+        sampler=best.sampler.label,
+        sequence=sequence.label,
+        stopped_by=stopped_by,
+        warnings=tuple(warnings),
+        trusted=doubt is None,
     )
 
 
-def _interval(runs: list[Sum]) -> tuple[float, float | None]:
-    means = [run.mean for run in runs]
-    value = statistics.fmean(means)
-    if len(means) < 2:
-        return value, None
-    deviation, runs_root, quantile = statistics.stdev(means), math.sqrt(len(means)), t_quantile(len(means))
-    # A peaked integrand skews the runs, and Student's interval then misses on one side. The next
-    # Cornish-Fisher term says by how much, and is added to both sides. The runs that miss are those that
-    # look tame, so their skewness is raised by its own standard error.
-    skewness = statistics.fmean(((mean - value) / deviation) ** 3 for mean in means) if deviation else 0.0
-    quantile += (abs(skewness) + math.sqrt(6) / runs_root) * (2 * quantile**2 + 1) / (6 * runs_root)
-    # Rounding limits the sums even where every run agrees.
-    return value, max(quantile * deviation / runs_root, 4 * math.ulp(value) * bool(value))
+def _advice(search: Search) -> str:
+    remedies = ["more evaluations (-n or --seconds)"]
+    if not any(sampler.component.learns for sampler in search.samplers):
+        remedies.append("--sampler vegas")
+    return f"Try {', '.join(remedies)}, or --bounds that fit closely around where the integrand is large."
+
+
+def _missed_tolerance(search: Search, tolerance: float) -> str:
+    shortfall = search.shortfall(search.best)
+    if shortfall > tolerance:
+        return f"the tolerance was not reached: the half-width is {shortfall:.2g}. {_advice(search)}"
+    return "the half-width is within the tolerance, but no further round confirmed it. Raise -n or --seconds."

@@ -1,0 +1,146 @@
+"""The error bar of an integral, and the rule that says whether to believe it. docs/integrals.md has it in words."""
+
+import math
+import statistics
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from operator import add
+
+from qmcbench.core.registry import Named
+from qmcbench.estimation.intervals import t_quantile
+from qmcbench.integrals.jumps import Jumps
+from qmcbench.integrals.profile import Profile, Span
+from qmcbench.integrals.samplers.base import Integrator
+
+_ROUNDING = 2.0**-44
+"""Values that differ by less than this share of their size, 256 times a double's epsilon, count as equal."""
+_LAST_PLACES = 4
+"""Rounding limits the sums to about this many units in the last place, even where every run agrees."""
+_UNSEEN_POINTS = 3
+"""The rule of three: a region that none of N points hit has, at 95 %, a volume under 3 / N."""
+_FEWEST_EFFECTIVE_POINTS = 50
+"""About three for each run. With fewer, most runs lack the values that matter, and their spread is too small."""
+_SMALL_SAMPLE_SHARE = 0.1
+"""A sample too small for that is even enough if this share of it is effective. Its interval is wide anyway."""
+_FEWEST_TO_JUDGE_TAILS = 128
+"""In a run of fewer points, the extremes of any function look like outliers."""
+_MOST_VARIANCE_IN_A_POINT = 1 / 2
+"""An integrable pole such as 1 / √x mostly stays under this, and the flank of an unexplored peak does not."""
+_USUAL_SPAN = 5
+"""The standard deviations that a run of light-tailed values spans. An extreme may then lie one span further out.
+Where runs span more, the tails are long by nature, and the allowance grows with the square, as a lognormal needs."""
+_MOST_DISAGREEMENT = 1.5
+"""Half-widths of the difference of two rounds. Sound rounds are further apart in under one case in a hundred."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Independent runs of one sampler at one size: a round, or several that were pooled."""
+
+    sampler: Named[Integrator]
+    total: int
+    """The size of one round."""
+    seconds: float
+    """The time that one round takes."""
+    runs: list[Profile]
+    seen: Span
+    """Of the integrand itself at the runs' points, before any weights."""
+    jumps: Jumps | None
+    """None if there was no search for them."""
+    contradicted: bool = False
+    """Whether the pooled rounds disagree."""
+
+    def pooled(self, later: "Estimate") -> "Estimate":
+        contradicted = self.contradicted or self._contradicts(later)
+        return replace(later, runs=self.runs + later.runs, seen=self.seen.joined(later.seen), contradicted=contradicted)
+
+    @cached_property
+    def whole(self) -> Profile:
+        return reduce(add, self.runs)
+
+    @cached_property
+    def value(self) -> float:
+        return statistics.fmean(run.mean for run in self.runs)
+
+    @cached_property
+    def half_width(self) -> float | None:
+        if len(self.runs) < 2:
+            return None
+        sliver = _UNSEEN_POINTS * self._hidden_step() / self.whole.samples
+        rounding = _LAST_PLACES * math.ulp(self.value) if self.value else 0.0
+        spread = _student_half_width([run.mean for run in self.runs])
+        return max(math.hypot(spread, sliver), rounding)
+
+    def doubt(self, ever_seen: Span) -> str | None:
+        """Return why this cannot be trusted, if so. `ever_seen` spans the integrand's values in all rounds."""
+        whole = self.whole
+        if not whole.absolute_total:
+            return "every run gave exactly 0. If the integrand is not 0, the points missed where it lives."
+        if whole.effective_points < min(_FEWEST_EFFECTIVE_POINTS, _SMALL_SAMPLE_SHARE * whole.samples):
+            return f"the value rests on about {whole.effective_points:.0f} of {whole.samples:,} points."
+        if self.runs[0].samples >= _FEWEST_TO_JUDGE_TAILS:
+            if self._has_outliers():
+                return "a few points lie far from all the others, and may be the flank of a peak."
+            if ever_seen.reach_beyond(self.seen) > self.seen.width + self._noise:
+                return "earlier points met a peak that the last round missed."
+        if self.contradicted:
+            return "two rounds disagree by more than their error bars allow."
+        return None
+
+    @property
+    def _noise(self) -> float:
+        return _ROUNDING * self.whole.absolute_total / self.whole.samples
+
+    @property
+    def _looks_constant(self) -> bool:
+        return self.whole.span.width <= self._noise
+
+    def _hidden_step(self) -> float:
+        """Return the height of a step whose place the spread of the runs may not show."""
+        found = self.jumps.height_within(1 / self.runs[0].samples) if self.jumps else 0.0
+        if self._looks_constant:
+            return found
+        means = [run.mean for run in self.runs]
+        runs_agree = max(means) - min(means) <= self._noise
+        # Nets integrate a linear function exactly, so agreement is sound once a search has found no step.
+        may_be_stepped = self.whole.has_plateau or self.jumps is None
+        if runs_agree and may_be_stepped:
+            return self.whole.span.width
+        # The search also zooms in on poles, whose height says nothing.
+        return min(found, self.whole.span.width)
+
+    def _has_outliers(self) -> bool:
+        if self._looks_constant:
+            return False
+        whole = self.whole
+        farthest = whole.span.reach_beyond(Span(whole.mean, whole.mean))
+        if farthest > math.sqrt(_MOST_VARIANCE_IN_A_POINT) * whole.scatter:
+            return True
+        usual = Span(
+            low=statistics.median(run.span.low for run in self.runs),
+            high=statistics.median(run.span.high for run in self.runs),
+        )
+        deviation = statistics.median(run.deviation for run in self.runs)
+        tail_length = usual.width / deviation / _USUAL_SPAN if deviation else 0.0
+        return whole.span.reach_beyond(usual) > tail_length**2 * usual.width
+
+    def _contradicts(self, other: "Estimate") -> bool:
+        if self.half_width is None or other.half_width is None:
+            return False
+        allowed = _MOST_DISAGREEMENT * math.hypot(self.half_width, other.half_width)
+        return abs(self.value - other.value) > allowed + self._noise
+
+
+def _student_half_width(means: list[float]) -> float:
+    centre = statistics.fmean(means)
+    deviation = statistics.stdev(means)
+    if not deviation:
+        return 0.0
+    runs_root = math.sqrt(len(means))
+    quantile = t_quantile(len(means))
+    # A peaked integrand skews the runs, and Student's interval then misses on one side. The next
+    # Cornish-Fisher term says by how much, and is added to both sides. The runs that miss are those that
+    # look tame, so their skewness is raised by its own standard error.
+    skewness = statistics.fmean(((mean - centre) / deviation) ** 3 for mean in means)
+    quantile += (abs(skewness) + math.sqrt(6) / runs_root) * (2 * quantile**2 + 1) / (6 * runs_root)
+    return quantile * deviation / runs_root
