@@ -55,14 +55,18 @@ class Worker:
         return json.loads(self.process.stdout.readline())
 
 
-@contextmanager
-def workers() -> Iterator[dict[str, Worker]]:
+def release_folder() -> Path:
     folder = ROOT / "build" / f"release-{RELEASE}"  # kept, with its compiled code
     if not (folder / "qmcbench").exists():
         folder.mkdir(parents=True, exist_ok=True)
         archive = subprocess.check_output(["git", "archive", RELEASE, "qmcbench", "networks"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    ours, release = Worker(ROOT), Worker(folder)
+    return folder
+
+
+@contextmanager
+def workers() -> Iterator[dict[str, Worker]]:
+    ours, release = Worker(ROOT), Worker(release_folder())
     with ours.process, release.process:
         yield {"ours": ours, "release": release}
 
