@@ -9,7 +9,7 @@ from qmcbench.report.claims.judging import Claim, Paper, Section
 from qmcbench.report.claims.rules import NOT_RUN, RULES
 from qmcbench.report.formatting import number, rate
 from qmcbench.report.selection import CurveData
-from qmcbench.study.measures import RMS
+from qmcbench.study.distances import RMS
 from qmcbench.study.problems import SPREAD, ProblemRecord, measure_of
 
 _TIMING_DIGITS = 2

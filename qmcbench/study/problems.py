@@ -9,7 +9,7 @@ from qmcbench.core.cache import content_hash
 from qmcbench.core.registry import Named
 from qmcbench.integrals.functions.base import Integrand
 from qmcbench.model.query import Query
-from qmcbench.study.measures import HELLINGER, MAX, RMS, Measure, largest, mean_hellinger, root_mean_square
+from qmcbench.study.distances import HELLINGER, MAX, RMS, Measure, largest, mean_hellinger, root_mean_square
 
 ReferenceKind = Literal["exact", "file", "spread"]
 EXACT: Final = "exact"

@@ -8,7 +8,7 @@ from qmcbench.report.claims.our_values import Measured, measure
 from qmcbench.report.claims.rules import NOT_RUN, RULES
 from qmcbench.report.claims.specs import ClaimSpec, read_paper
 from qmcbench.report.selection import CurveData, listed
-from qmcbench.study.measures import RMS
+from qmcbench.study.distances import RMS
 from qmcbench.study.problems import ProblemRecord, measure_of
 
 

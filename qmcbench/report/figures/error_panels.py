@@ -11,7 +11,7 @@ from qmcbench.report.figures.log_axes import format_log_axis, size_ticks
 from qmcbench.report.figures.style import LineStyle, line_style, shortened
 from qmcbench.report.formatting import rate
 from qmcbench.report.selection import CurveData
-from qmcbench.study.measures import HELLINGER, MAX, RMS
+from qmcbench.study.distances import HELLINGER, MAX, RMS
 from qmcbench.study.problems import SPREAD, ProblemRecord, measure_of
 from qmcbench.study.results.manifest import FigureSpec
 

@@ -9,7 +9,7 @@ from qmcbench.core.errors import InputError
 from qmcbench.core.registry import Component, Named, Registry
 from qmcbench.study.config.keys import Case, Config
 from qmcbench.study.config.yaml_tree import Document, Place
-from qmcbench.study.measures import RMS
+from qmcbench.study.distances import RMS
 
 _SUBJECTS = ("network", "integrand")
 _EVIDENCE = ("evidence", "evidence_file", "random_evidence")

@@ -12,7 +12,7 @@ from qmcbench.core.errors import InputError, match_name, quoted
 from qmcbench.core.limits import EXACT_MEMORY_GIB, EXACT_SECONDS
 from qmcbench.core.numbers import whole_number
 from qmcbench.study.config.schedule import sizes_of
-from qmcbench.study.measures import RMS, Measure
+from qmcbench.study.distances import RMS, Measure
 
 Item = TypeVar("Item")
 Entry = dict[str, Any]

@@ -24,8 +24,8 @@ from qmcbench.study.config.keys import Entry
 from qmcbench.study.config.reference_file import read_reference
 from qmcbench.study.curves.network_curve import NetworkCurve
 from qmcbench.study.design import Study
+from qmcbench.study.distances import RMS, Measure
 from qmcbench.study.labels import Labels
-from qmcbench.study.measures import RMS, Measure
 from qmcbench.study.problems import EXACT, FILE, SPREAD, NetworkProblem, Problem, ProblemRecord, ReferenceKind
 
 _MOST_LISTED_FINDINGS = 2

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from qmcbench.core.errors import InputError
+from qmcbench.study.distances import Measure
 from qmcbench.study.labels import Labels
-from qmcbench.study.measures import Measure
 from qmcbench.study.problems import measure_of
 from qmcbench.study.results.manifest import MANIFEST, not_rerun, read_manifest
 from qmcbench.study.results.storage import KEYS, read_table

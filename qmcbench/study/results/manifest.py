@@ -6,8 +6,8 @@ from typing import Literal, Required, TypedDict, get_args
 
 from qmcbench.core.errors import InputError, located
 from qmcbench.core.text import read_text
+from qmcbench.study.distances import Measure
 from qmcbench.study.labels import Selection
-from qmcbench.study.measures import Measure
 from qmcbench.study.problems import ProblemRecord, measure_of
 
 FORMAT = 1

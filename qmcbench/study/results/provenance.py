@@ -10,7 +10,7 @@ from typing import cast
 from qmcbench.core.version import __version__
 from qmcbench.study.config.keys import Config
 from qmcbench.study.design import Study
-from qmcbench.study.measures import RMS
+from qmcbench.study.distances import RMS
 from qmcbench.study.problems import EXACT, ProblemRecord
 from qmcbench.study.results.manifest import FORMAT, Hardware, Manifest, StoredConfig
 
