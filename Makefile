@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 CONFIGS := $(sort $(wildcard configs/*.yaml))
 
-.PHONY: install test lint reproduce check bench cpcs clean
+.PHONY: install test lint reproduce check bench cpcs competition clean
 
 install: $(INSTALLED)
 
@@ -36,6 +36,9 @@ bench: $(INSTALLED)
 
 cpcs: $(INSTALLED)
 	$(BIN)/qmcbench fetch cpcs179
+
+competition: $(INSTALLED)
+	$(BIN)/qmcbench fetch competition
 
 clean:
 	rm -rf .venv build dist

@@ -22,6 +22,7 @@ SECTIONS = (
     "modes",
     "coverage",
     "integrals",
+    "integral_trust",
     "commands",
 )
 LIBRARIES = ("numba", "numpy", "scipy", "pyagrum", "pgmpy", "qmcpy", "vegas")

@@ -589,7 +589,7 @@ def test_mirror_variable(mirror, cli, tmp_path, monkeypatch):
     monkeypatch.setenv("QMCBENCH_CACHE", str(tmp_path))
     monkeypatch.setenv("QMCBENCH_MIRROR", address)
     cli("fetch", "cpcs54", status=1)
-    assert asked == ["/cpcs54.erg.gz"]
+    assert asked[0] == "/cpcs54.erg.gz"  # retries may follow
 
 
 def test_completion_variable():

@@ -53,7 +53,7 @@ def test_impossible_evidence_is_bad_input():
 @pytest.mark.parametrize("sampler", ["likelihood-weighting", "ais-bn", "gibbs", "population"])
 def test_the_answer_depends_on_the_seed_and_not_on_the_threads(sampler):
     first, second, other = (
-        infer("hailfinder", {"R5Fcst": "SVR"}, sampler=sampler, n=20_001, jobs=jobs, seed=seed)
+        infer("hepar2", {"jaundice": "present"}, sampler=sampler, n=20_001, jobs=jobs, seed=seed)
         for jobs, seed in ((1, 0), (3, 0), (1, 1))
     )
     assert first == second != other

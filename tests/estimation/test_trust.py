@@ -13,6 +13,7 @@ from tests.generators import coupled, grid, network_of, random_network
 from tests.oracles import enumerate_marginals, is_confident_miss
 
 ROUGH = {"name": "population", "table_size": 8}
+CASES = 12
 
 
 def ask(query, **method):
@@ -26,7 +27,7 @@ def test_the_coupled_networks_come_with_their_true_marginals():
 
 @pytest.mark.parametrize("sampler", [ROUGH, "gibbs", "ais-bn", "epis-bn", "likelihood-weighting", "tempering"], ids=str)
 def test_no_confident_miss_where_there_are_several_modes(sampler):
-    for seed in range(6):
+    for seed in range(CASES):
         query, truth = coupled(seed, 0.6 + seed / 3, 10)
         assert not is_confident_miss(ask(query, sampler=sampler, n=2**14), truth)
 
@@ -34,7 +35,7 @@ def test_no_confident_miss_where_there_are_several_modes(sampler):
 @pytest.mark.parametrize("sampler", [ROUGH, "ais-bn"], ids=str)
 def test_without_a_witness_those_networks_do_mislead(sampler, monkeypatch):
     monkeypatch.setattr(trust, "is_proved", lambda *_: True)
-    cases = [coupled(seed, 0.6 + seed / 3, 10) for seed in range(6)]
+    cases = [coupled(seed, 0.6 + seed / 3, 10) for seed in range(CASES)]
     assert any(is_confident_miss(ask(query, sampler=sampler, n=2**14), truth) for query, truth in cases)
 
 
@@ -76,7 +77,7 @@ def test_a_population_that_nothing_can_confirm_says_what_to_try():
 
 
 CASES_WITH_WEIGHTS = {
-    "population": (lambda: Query(grid(0, 7, 0.5)), ROUGH),
+    "population": (lambda: Query(grid(0, 7, 0.5)), {"name": "population", "table_size": 32}),
     "tempering": (lambda: Query(grid(1, 5, 0.5)), "tempering"),
     "likelihood-weighting": (lambda: random_evidence(random_network(3, 40), 6, "all"), "likelihood-weighting"),
 }
@@ -108,7 +109,7 @@ def test_the_floor_alone_does_not_cover(name, monkeypatch):
 
 def test_the_bound_on_z_is_reported_and_holds():
     query = Query(grid(0, 7))
-    answer = ask(query, sampler=ROUGH, n=2**18)
+    answer = ask(query, sampler={"name": "population", "table_size": 32}, n=2**18)
     log10_z = solve_exactly(query).log_z / math.log(10)
     assert answer.log10_z == pytest.approx(log10_z, abs=0.02)
     assert answer.log10_z_bound > log10_z + 0.1

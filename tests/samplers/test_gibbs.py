@@ -25,7 +25,9 @@ def test_a_trap_spoils_every_node_that_is_linked_to_it(node):
 
 def test_a_node_apart_from_the_trap_is_trusted():
     network = network_of([((0,), [1 - 1e-9, 1e-9]), ((0, 1), [[1, 0], [0, 1]]), ((2,), [0.3, 0.7])])
-    assert infer(network, sampler="gibbs", nodes=["n2"]).marginals["n2"]["s0"] == pytest.approx(0.3)
+    assert infer(network, sampler="gibbs", nodes=["n2"]).marginals["n2"]["s0"] == pytest.approx(
+        0.3, abs=0.005
+    )  # 5 standard errors
 
 
 def test_r_hat_shows_chains_that_do_not_mix():
