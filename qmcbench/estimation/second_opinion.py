@@ -37,6 +37,10 @@ def find_doubt(task: Task, choice: Choice, pooled: Pooled, seconds: float | None
         return None
     task = replace(task, seed=derive_seed(task.seed, "witness"))
     if isinstance(choice.plan, TemperingPlan):
+        if choice.plan.has_hidden_phase:
+            return Doubt(
+                "chains that are frozen and thawed stay in a mode that cooling does not reach", "Try 'qmcbench exact'"
+            )
         return _probe_with_population(task, choice, pooled, seconds)
     return _ask_a_witness(task, choice, pooled, seconds)
 

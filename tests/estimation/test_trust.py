@@ -9,11 +9,12 @@ from qmcbench.elimination.exact import solve_exactly
 from qmcbench.estimation import pooling, trust
 from qmcbench.model.query import Query
 from qmcbench.model.random_evidence import random_evidence
+from qmcbench.samplers.tempering import Tempering
 from tests.generators import coupled, grid, network_of, random_network
 from tests.oracles import enumerate_marginals, is_confident_miss
 
-ROUGH = {"name": "population", "table_size": 8}
-CASES = 12
+ROUGH = {"name": "population", "table_size": 64}
+CASES = 8
 
 
 def ask(query, **method):
@@ -28,14 +29,14 @@ def test_the_coupled_networks_come_with_their_true_marginals():
 @pytest.mark.parametrize("sampler", [ROUGH, "gibbs", "ais-bn", "epis-bn", "likelihood-weighting", "tempering"], ids=str)
 def test_no_confident_miss_where_there_are_several_modes(sampler):
     for seed in range(CASES):
-        query, truth = coupled(seed, 0.6 + seed / 3, 10)
+        query, truth = coupled(seed, 0.6 + seed / 3, 14)
         assert not is_confident_miss(ask(query, sampler=sampler, n=2**14), truth)
 
 
 @pytest.mark.parametrize("sampler", [ROUGH, "ais-bn"], ids=str)
 def test_without_a_witness_those_networks_do_mislead(sampler, monkeypatch):
     monkeypatch.setattr(trust, "is_proved", lambda *_: True)
-    cases = [coupled(seed, 0.6 + seed / 3, 10) for seed in range(CASES)]
+    cases = [coupled(seed, 0.6 + seed / 3, 14) for seed in range(CASES)]
     assert any(is_confident_miss(ask(query, sampler=sampler, n=2**14), truth) for query, truth in cases)
 
 
@@ -66,12 +67,21 @@ def test_a_narrow_mode_that_tempering_misses_is_caught():
     assert answer.trusted
 
 
+@pytest.mark.parametrize(("coupling", "is_trusted"), [(0.05, True), (0.125, False)])
+def test_a_phase_that_cooling_does_not_reach_is_caught(coupling, is_trusted):
+    """A Potts model of 40 nodes that all attract. At the higher coupling, the ordered phase is as likely."""
+    pairs = [((one, other), np.exp(coupling * np.eye(10))) for one in range(40) for other in range(one)]
+    fields = [((node,), np.exp(0.1 * np.eye(10)[0])) for node in range(40)]
+    plan = Tempering().plan(Query(network_of(pairs + fields, directed=False)), "rao-blackwell", 0)
+    assert plan.has_hidden_phase != is_trusted
+
+
 def test_a_population_that_nothing_can_confirm_says_what_to_try():
     query, _ = coupled(2, 1.5, 10)
     copy = ((0, len(query.network.nodes)), np.eye(2))
     noisy = ((copy[0][1], copy[0][1] + 1), [[0.5, 0.5], [0.4, 0.6]])
     with_a_trap = Query(network_of([*query.network.factors, copy, noisy]), query.evidence | {noisy[0][1]: 1})
-    answer = ask(with_a_trap, sampler=ROUGH, n=2**14)
+    answer = ask(with_a_trap, sampler=ROUGH | {"table_size": 8}, n=2**14)
     assert (answer.trusted, answer.half_widths, answer.log10_z) == (False, None, None)
     assert "Allow more --seconds" in answer.warnings[-1] or "more samples" in answer.warnings[-1]
 

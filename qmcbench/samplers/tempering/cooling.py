@@ -8,6 +8,11 @@ from qmcbench.samplers.tempering.blankets import Landscape
 from qmcbench.samplers.tempering.kernel import Chains, Scratch, sweep
 
 _NO_SUMS = np.empty(0)
+_QUENCH = np.geomspace(2, 64, 12)
+"""Coldnesses, up to one at which a sweep is a greedy search."""
+_THAWING_SWEEPS = 16
+_STANDARD_ERRORS = 4
+"""By chance, a mean rises by this much once in 30,000 times."""
 
 
 class Cooling:
@@ -51,6 +56,19 @@ class Cooling:
     def score(self, sweeps: int, sums: np.ndarray) -> None:
         for _ in range(sweeps):
             self._sweep(len(self._landscape.blankets.nodes), sums)
+
+    def shows_hysteresis(self) -> bool:
+        """Freeze the chains, thaw them again, and return whether they stay higher than they were.
+
+        Like water below 0 °C, chains can stay in a disordered phase although an ordered one has become as likely.
+        Freezing forces them into it. If there is no such phase, each chain thaws to heights like its own.
+        """
+        before = self._chains.heights.copy()
+        for self.coldness in (*_QUENCH, *[1.0] * _THAWING_SWEEPS):
+            self._sweep(self._landscape.annealed_count, _NO_SUMS)
+        rises = self._chains.heights - before
+        # A rise of under 1 is a factor of e, and no other phase.
+        return bool(rises.mean() > max(1, _STANDARD_ERRORS * rises.std() / math.sqrt(len(rises))))
 
     def _resample(self, running_totals: np.ndarray) -> None:
         """Systematic resampling: evenly spaced points, so that each chain's count is within 1 of its due."""

@@ -15,7 +15,7 @@ from qmcbench.elimination.reduction import ReducedQuery
 from qmcbench.model.query import Query
 from qmcbench.samplers.base import RAO_BLACKWELL, SAMPLERS, Piece, Plan, Run, Sampler, require_random_points
 from qmcbench.samplers.tally import Tally
-from qmcbench.samplers.tempering.blankets import Landscape, survey
+from qmcbench.samplers.tempering.blankets import survey
 from qmcbench.samplers.tempering.cooling import Cooling
 from qmcbench.sequences.base import Sequence
 
@@ -61,7 +61,9 @@ class TemperingPlan(Plan):
     def __init__(self, reduced: ReducedQuery, step: float, seed: int) -> None:
         self._reduced = reduced
         self._landscape = survey(reduced)
-        self.levels = _pilot_levels(self._landscape, step, seed)
+        pilot = Cooling(self._landscape, _PILOT_CHAINS, seed)
+        self.levels = _choose_levels(pilot, step)
+        self.has_hidden_phase = pilot.shows_hysteresis()
         self._samples_a_chain = math.ceil(len(self.levels) / _LEVELS_A_SAMPLE)
         blankets = self._landscape.blankets
         a_sweep = _SECONDS_A_NODE * len(blankets.nodes) + _SECONDS_A_TABLE * len(blankets.tables)
@@ -97,9 +99,8 @@ class TemperingPlan(Plan):
         )
 
 
-def _pilot_levels(landscape: Landscape, step: float, seed: int) -> list[float]:
+def _choose_levels(pilot: Cooling, step: float) -> list[float]:
     """Let a small population choose the levels. The runs then keep to them, and so stay unbiased."""
-    pilot = Cooling(landscape, _PILOT_CHAINS, seed)
     levels: list[float] = []
     increase = math.inf
     while pilot.coldness < 1:
