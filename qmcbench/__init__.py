@@ -7,21 +7,26 @@ from qmcbench.core.errors import InputError, InputWarning, RunError
 from qmcbench.core.version import __version__
 
 if TYPE_CHECKING:
+    from qmcbench.api.datasets import sample
     from qmcbench.api.integrals import integrate
     from qmcbench.api.marginals import exact_marginals, infer, load_network
     from qmcbench.api.sequences import points
     from qmcbench.api.study import redraw, run
+    from qmcbench.estimation.case_answers import CaseAnswers
     from qmcbench.estimation.integrals import Integral
+    from qmcbench.estimation.joint_table import Joint
     from qmcbench.estimation.probability_tables import Inference, Marginals
     from qmcbench.model.markov_chain import MarkovChain
     from qmcbench.model.network import Network
     from qmcbench.study.results.storage import Results, load_results
 
 __all__ = [
+    "CaseAnswers",
     "Inference",
     "InputError",
     "InputWarning",
     "Integral",
+    "Joint",
     "Marginals",
     "MarkovChain",
     "Network",
@@ -36,11 +41,15 @@ __all__ = [
     "points",
     "redraw",
     "run",
+    "sample",
 ]
 
 # Imported on first use, so that `qmcbench --help` loads neither numba nor pandas.
 _HOMES = {
     "api.integrals": ("integrate",),
+    "api.datasets": ("sample",),
+    "estimation.case_answers": ("CaseAnswers",),
+    "estimation.joint_table": ("Joint",),
     "api.sequences": ("points",),
     "api.marginals": ("exact_marginals", "infer", "load_network"),
     "api.study": ("redraw", "run"),

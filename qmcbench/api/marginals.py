@@ -1,39 +1,53 @@
 """Exact and sampled marginals."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Literal, Unpack, overload
 
-from qmcbench.core.errors import InputError, located, quoted
+from qmcbench.api.question import (
+    Evidence,
+    ExactOptions,
+    File,
+    InferOptions,
+    Likelihood,
+    NodeName,
+    make_query,
+    make_question,
+)
+from qmcbench.core.errors import located
 from qmcbench.core.limits import EXACT_MEMORY_GIB, EXACT_SECONDS
 from qmcbench.core.numbers import sample_size, seed_number
 from qmcbench.core.registry import Entry
 from qmcbench.core.threads import thread_count
 from qmcbench.elimination.exact import Budget, Progress, solve_exactly
-from qmcbench.estimation.exact_answers import as_marginals, exact_if_cheaper
+from qmcbench.estimation.case_answers import CaseAnswers
+from qmcbench.estimation.exact_answers import as_inference, as_marginals, exact_if_cheaper, seconds_of_sampling
+from qmcbench.estimation.joint_table import Joint, as_joint
+from qmcbench.estimation.many_cases import CaseSolver
 from qmcbench.estimation.probability_tables import Inference, Marginals
 from qmcbench.estimation.rounds import stopwatch
 from qmcbench.estimation.stopping import Stop
 from qmcbench.model import library
+from qmcbench.model.cases import load_cases
 from qmcbench.model.library import NetworkSource
 from qmcbench.model.network import Network
-from qmcbench.model.query import Query, find_node
+from qmcbench.model.query import Query
 
-NodeName = str | int
-"""A number stands for the name that it spells, as in a UAI file, whose nodes are named 0, 1, ..."""
-Evidence = Mapping[str, object] | Mapping[int, object] | Iterable[tuple[NodeName, object]] | None
-"""The observed state of each node. A state may be any value that prints as its name, such as True."""
-File = str | os.PathLike[str] | None
+if TYPE_CHECKING:
+    import pandas as pd
 
 
-def load_network(source: NetworkSource) -> Network:
+def load_network(source: NetworkSource, *, row_order: str = "auto") -> Network:
     """Load a discrete Bayesian or Markov network, and validate it.
 
     Parameters
     ----------
-    source : str, path, Network or pgmpy model
-        A path names a BIF, XDSL, XMLBIF, Hugin NET, UAI or ERGO file, which may be gzipped. A name such as
+    source : str, path, Network, or a model of pgmpy or pyAgrum
+        A path names a BIF, XDSL, XMLBIF, NET, DNE, DSL, UAI or ERGO file, which may be gzipped. A name such as
         ``"alarm"`` is looked up in the folders of the environment variable ``QMCBENCH_PATH``, then among the
         packaged networks, then among the downloaded ones. A `Network` is returned as it is, without validation.
+    row_order : {"auto", "standard", "agrum", "pgmpy"}, default "auto"
+        The order of the entries in the tables of a UAI or XDSL file. ``"auto"`` goes by marks in the file, and warns.
 
     Returns
     -------
@@ -64,9 +78,36 @@ def load_network(source: NetworkSource) -> Network:
     >>> network.states[0]
     ('yes', 'no')
     """
-    return library.load_network(source)
+    return library.load_network(source, row_order=row_order)
 
 
+@overload
+def exact_marginals(
+    network: NetworkSource,
+    evidence: Evidence = None,
+    *,
+    cases: None = None,
+    joint: Literal[False] = False,
+    **options: Unpack[ExactOptions],
+) -> Marginals: ...
+@overload
+def exact_marginals(
+    network: NetworkSource,
+    evidence: Evidence = None,
+    *,
+    cases: None = None,
+    joint: Literal[True],
+    **options: Unpack[ExactOptions],
+) -> Joint: ...
+@overload
+def exact_marginals(
+    network: NetworkSource,
+    evidence: Evidence = None,
+    *,
+    cases: "str | os.PathLike[str] | pd.DataFrame",
+    joint: bool = False,
+    **options: Unpack[ExactOptions],
+) -> CaseAnswers: ...
 def exact_marginals(
     network: NetworkSource,
     evidence: Evidence = None,
@@ -77,14 +118,18 @@ def exact_marginals(
     max_seconds: float = EXACT_SECONDS,
     jobs: int | None = None,
     progress: Progress | None = None,
-) -> Marginals:
+    likelihood: Likelihood = None,
+    cases: "File | pd.DataFrame" = None,
+    joint: bool = False,
+    row_order: str = "auto",
+) -> Marginals | Joint | CaseAnswers:
     """Compute the marginals of a network exactly, with the probability of the evidence.
 
     The marginal of a node is the probability of each of its states, given the evidence.
 
     Parameters
     ----------
-    network : str, path, Network or pgmpy model
+    network : str, path, Network, or a model of pgmpy or pyAgrum
         The network, in any form that `load_network` takes.
     evidence : mapping or iterable of pairs, optional
         The findings: the observed state of each node that was observed, such as ``{"xray": "yes"}``. Names match
@@ -102,12 +147,27 @@ def exact_marginals(
         The number of threads that long work may use. The default is one for each core. It does not change the
         answer, not even its last digits.
     progress : callable, optional
-        During work of over a second, it is called with the forecast seconds that are done, and their total.
+        During work of over a second, it is called with the forecast seconds that are done, and their total. With
+        `cases`, it is told the cases instead.
+    likelihood : mapping of node to sequence of float, optional
+        Soft evidence: for a node, one weight for each of its states, in the order of the file. Each weight is the
+        probability of what was seen, if the node is in that state. Only their ratios affect the marginals.
+    cases : path or pandas.DataFrame, optional
+        Many cases of evidence: a CSV file or a data frame, with a column for each observed node. An empty cell is no
+        finding. The other arguments hold for every case, and each limit on time or samples holds for each.
+    joint : bool, default False
+        If true, give the joint distribution of `nodes`, which may have at most 1,024 joint states.
+    row_order : {"auto", "standard", "agrum", "pgmpy"}, default "auto"
+        The order of the entries in the tables of a UAI or XDSL file. ``"auto"`` goes by marks in the file, and warns.
 
     Returns
     -------
     Marginals
         The marginals, the findings, and the logarithm of their probability.
+    Joint
+        In its place, if `joint` is true.
+    CaseAnswers
+        In its place, if `cases` is given.
 
     Raises
     ------
@@ -138,12 +198,50 @@ def exact_marginals(
     """
     budget = Budget(memory_gib, max_seconds)
     threads = thread_count(jobs)
-    query, shown = _question(network, evidence, evidence_file, nodes)
-    with located(query.network.name):
-        answer = solve_exactly(query, budget, shown, threads, progress)
-    return as_marginals(query, answer, shown)
+    network = load_network(network, row_order=row_order)
+    question = make_question(network, make_query(network, evidence, evidence_file, likelihood), nodes, joint)
+
+    def answer_one(query: Query, shown: list[int]) -> Marginals:
+        answer = solve_exactly(query, budget, shown, threads, progress if cases is None else None)
+        return as_marginals(query, answer, shown)
+
+    if cases is not None:
+        solver = CaseSolver(question.query, load_cases(cases, network), question.nodes, is_sampled=False)
+        solver.solve_together(budget, threads, progress)
+        solver.solve_alone(answer_one, progress)
+        return solver.answers()
+    with located(network.name):
+        answer = answer_one(*question)
+    return as_joint(question.query, answer) if joint else answer
 
 
+@overload
+def infer(
+    network: NetworkSource,
+    evidence: Evidence = None,
+    *,
+    cases: None = None,
+    joint: Literal[False] = False,
+    **options: Unpack[InferOptions],
+) -> Inference: ...
+@overload
+def infer(
+    network: NetworkSource,
+    evidence: Evidence = None,
+    *,
+    cases: None = None,
+    joint: Literal[True],
+    **options: Unpack[InferOptions],
+) -> Joint: ...
+@overload
+def infer(
+    network: NetworkSource,
+    evidence: Evidence = None,
+    *,
+    cases: "str | os.PathLike[str] | pd.DataFrame",
+    joint: bool = False,
+    **options: Unpack[InferOptions],
+) -> CaseAnswers: ...
 def infer(
     network: NetworkSource,
     evidence: Evidence = None,
@@ -159,7 +257,12 @@ def infer(
     evidence_file: File = None,
     nodes: Iterable[NodeName] | None = None,
     exact: bool = True,
-) -> Inference:
+    progress: Progress | None = None,
+    likelihood: Likelihood = None,
+    cases: "File | pd.DataFrame" = None,
+    joint: bool = False,
+    row_order: str = "auto",
+) -> Inference | Joint | CaseAnswers:
     """Estimate the marginals of a network by sampling, with 95 % error bars.
 
     The marginal of a node is the probability of each of its states, given the evidence. Its error bar is a
@@ -170,7 +273,7 @@ def infer(
 
     Parameters
     ----------
-    network : str, path, Network or pgmpy model
+    network : str, path, Network, or a model of pgmpy or pyAgrum
         The network, in any form that `load_network` takes.
     evidence : mapping or iterable of pairs, optional
         The findings: the observed state of each node that was observed, such as ``{"xray": "yes"}``. Names match
@@ -208,12 +311,28 @@ def infer(
         evidence.
     exact : bool, default True
         If false, sample even where an exact answer would be quicker.
+    progress : callable, optional
+        With `cases`, it is called with the cases that are done, and their total.
+    likelihood : mapping of node to sequence of float, optional
+        Soft evidence: for a node, one weight for each of its states, in the order of the file. Each weight is the
+        probability of what was seen, if the node is in that state. Only their ratios affect the marginals.
+    cases : path or pandas.DataFrame, optional
+        Many cases of evidence: a CSV file or a data frame, with a column for each observed node. An empty cell is no
+        finding. The other arguments hold for every case, and each limit on time or samples holds for each.
+    joint : bool, default False
+        If true, give the joint distribution of `nodes`, which may have at most 1,024 joint states.
+    row_order : {"auto", "standard", "agrum", "pgmpy"}, default "auto"
+        The order of the entries in the tables of a UAI or XDSL file. ``"auto"`` goes by marks in the file, and warns.
 
     Returns
     -------
     Inference
         The marginals and their half-widths, the method, why it stopped, and whether to trust it. After Ctrl-C it
         is the answer so far, if there is one.
+    Joint
+        In its place, if `joint` is true.
+    CaseAnswers
+        In its place, if `cases` is given.
 
     Raises
     ------
@@ -252,34 +371,30 @@ def infer(
     (1024, None)
     """
     stop = Stop(None if n is None else sample_size(n), tolerance, seconds)
-    query, shown = _question(network, evidence, evidence_file, nodes)
-    clock = stopwatch()
-    seed, threads = seed_number(seed), thread_count(jobs)
-    is_free_to_choose = all(named is None for named in (sampler, sequence, estimator, n))
-    with located(query.network.name):
-        if exact and is_free_to_choose and (answer := exact_if_cheaper(query, stop, shown, threads)):
+    network = load_network(network, row_order=row_order)
+    question = make_question(network, make_query(network, evidence, evidence_file, likelihood), nodes, joint)
+    seed_in_use, threads = seed_number(seed), thread_count(jobs)
+    may_be_exact = exact and all(named is None for named in (sampler, sequence, estimator, n))
+
+    def answer_one(query: Query, shown: list[int]) -> Inference:
+        clock = stopwatch()
+        if not shown:  # only Pr(e) is left to find
+            return as_inference(as_marginals(query, solve_exactly(query, nodes=[]), []))
+        if may_be_exact and (answer := exact_if_cheaper(query, stop, shown, threads)):
             return answer
         # Imported here, because an exact answer needs no compiled code.
         from qmcbench.estimation import marginals
-        from qmcbench.estimation.sampling import Task
+        from qmcbench.estimation.method_runs import Task
 
         wishes = marginals.Wishes(sampler, sequence, estimator)
-        return marginals.infer(Task(query, shown, seed, threads), wishes, stop, clock)
+        return marginals.infer(Task(query, shown, seed_in_use, threads), wishes, stop, clock)
 
-
-def _question(
-    source: NetworkSource, evidence: Evidence, evidence_file: File, nodes: Iterable[NodeName] | None
-) -> tuple[Query, list[int]]:
-    """Return the network with its evidence, and the numbers of the nodes whose marginals are wanted."""
-    network = load_network(source)
-    if isinstance(nodes, str):
-        nodes = [nodes]
-    findings: list[tuple[object, object]] = list(evidence.items() if isinstance(evidence, Mapping) else evidence or ())
-    if evidence_file is not None:
-        findings += library.read_evidence_file(library.find_evidence_file(evidence_file), network)
+    if cases is not None:
+        solver = CaseSolver(question.query, load_cases(cases, network), question.nodes, is_sampled=True)
+        if may_be_exact:
+            solver.solve_together(Budget(seconds=seconds_of_sampling(question.query, stop)), threads, progress)
+        solver.solve_alone(answer_one, progress)
+        return solver.answers()
     with located(network.name):
-        query = Query.from_names(network, findings)
-        shown = [find_node(network, name) for name in nodes or ()]
-        if observed := [node for node in shown if node in query.evidence]:
-            raise InputError(f"the node {quoted(network.nodes[observed[0]])} is evidence, so it has no marginal.")
-    return query, shown or query.free
+        answer = answer_one(*question)
+    return as_joint(question.query, answer) if joint else answer

@@ -1,9 +1,7 @@
 """`exact` and `infer`."""
 
-import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,35 +9,26 @@ import click
 
 from qmcbench.cli import parameters
 from qmcbench.cli.exit_status import FAILED
-from qmcbench.cli.output import print_csv, print_json, print_table, say, time_bar
+from qmcbench.cli.output import say, time_bar
 from qmcbench.cli.parameters import completing
 from qmcbench.core.errors import InputError
 from qmcbench.core.limits import EXACT_MEMORY_GIB, EXACT_SECONDS
 
 if TYPE_CHECKING:
-    from qmcbench.estimation.probability_tables import ByState, Inference, Marginals
+    from qmcbench.estimation.case_answers import CaseAnswers
+    from qmcbench.estimation.joint_table import Joint
+    from qmcbench.estimation.probability_tables import Inference, Marginals
     from qmcbench.model.network import Network
 
-_EXACT_DECIMALS = 6
-"""For an answer with no half-widths to say how many of its decimals matter."""
-_FEWEST_DECIMALS = 3
-"""However wide the intervals are, a probability of a few tenths of a percent does not print as 0."""
-_MOST_DECIMALS = 9
-"""The forward kernel resolves probabilities to 5e-10."""
-_EXPONENT_SLACK = 1e-6
-"""A Pr(e) that rounding left just under a power of ten prints as 1.0000e-2, and not as 10.0000e-3."""
-_BAR_CELLS = 20
-"""The length of the bar of probability 1, so that a cell is 5 %."""
-_PARTIAL_CELLS = " ▏▎▍▌▋▊▉"
-"""Unicode's blocks of 0 to 7 eighths of a cell."""
 _STOPS = {"tolerance": "the tolerance was met", "seconds": "time ran out", "interrupt": "interrupted"}
 
 
 def _question(command: Callable[..., None]) -> Callable[..., None]:
     """Add what `exact` and `infer` share. Decorators apply from the last up, so the help lists these in reverse."""
-    networks = completing("model.library", lambda module: module.available_networks(), files=True)
     for decorate in (
         parameters.output_format("table", "json", "csv", "uai"),
+        click.option("--cases", type=click.Path(), help="A CSV file of cases, with a column for each observed node."),
+        click.option("--joint", is_flag=True, help="Give the joint distribution of the nodes named by --node."),
         click.option(
             "--node",
             "nodes",
@@ -48,16 +37,7 @@ def _question(command: Callable[..., None]) -> Callable[..., None]:
             callback=lambda ctx, parameter, names: list(map(parameters.as_typed, names)),
             help="Show only this node. May be repeated.",
         ),
-        click.option("--evidence-file", type=click.Path(), help="A UAI or ERGO evidence file."),
-        click.option(
-            "--evidence",
-            "-e",
-            metavar="NODE=STATE",
-            multiple=True,
-            callback=parameters.findings,
-            help="A finding. May be repeated.",
-        ),
-        click.argument("network", shell_complete=networks),
+        parameters.network_with_evidence,
     ):
         command = decorate(command)
     return command
@@ -80,12 +60,14 @@ def exact(output: str, **question: Any) -> None:
     """Exact marginals of NETWORK, a name or a path."""
     from qmcbench.api.marginals import exact_marginals
 
-    network = _load(question.pop("network"), output, question["nodes"])
+    network = _load(question, output)
     with time_bar("Exact inference") as progress:
         answer = exact_marginals(network, progress=progress, **question)
-    _print_marginals(network, answer, None, output)
+    is_whole = _print(network, answer, output)
     if (peak := _peak_memory_gib()) > question["memory_gib"]:
         say(f"Warning: the process took {peak:.2g} GiB, because the cap cannot limit Python or the reading of a file.")
+    if not is_whole:
+        raise click.exceptions.Exit(FAILED)
 
 
 def _peak_memory_gib() -> float:
@@ -96,12 +78,40 @@ def _peak_memory_gib() -> float:
     return 0.0
 
 
-def _load(source: str, output: str, nodes: list[str]) -> "Network":
+def _load(question: dict[str, Any], output: str) -> "Network":
     from qmcbench.model.library import load_network
 
-    if output == "uai" and nodes:
-        raise InputError("--format uai lists every node. Leave out --node, or choose another format.")
-    return load_network(source)
+    if output == "uai" and (question["nodes"] or question["cases"]):
+        raise InputError(
+            "--format uai lists every node of one case. Leave out --node and --cases, or change the format."
+        )
+    return load_network(question.pop("network"), row_order=question.pop("row_order"))
+
+
+def _print(network: "Network", answer: "Marginals | Joint | CaseAnswers", output: str) -> bool:
+    """Return whether all that was asked has a trusted answer."""
+    from qmcbench.cli import printing
+    from qmcbench.estimation.case_answers import CaseAnswers
+    from qmcbench.estimation.joint_table import Joint
+    from qmcbench.estimation.probability_tables import Inference
+
+    if isinstance(answer, CaseAnswers):
+        printing.print_cases(answer, output)
+        for error in list(answer.errors.values())[1:]:  # the warning has named the first
+            say(f"Warning: {error}")
+        return not answer.errors
+    summary = answer.summary if isinstance(answer, Joint) else answer
+    is_trusted = not isinstance(summary, Inference) or summary.trusted
+    if isinstance(summary, Inference):
+        say(_summary(summary))
+    if is_trusted or output == "json":
+        if isinstance(answer, Joint):
+            printing.print_joint(network, answer, output)
+        else:
+            printing.print_marginals(network, answer, output)
+    for warning in summary.warnings if isinstance(summary, Inference) else ():
+        say(f"Warning: {warning}")
+    return is_trusted
 
 
 @click.command()
@@ -133,14 +143,10 @@ def infer(output: str, **question: Any) -> None:
     """
     from qmcbench.api.marginals import infer
 
-    network = _load(question.pop("network"), output, question["nodes"])
-    answer = infer(network, **question)
-    say(_summary(answer))
-    if answer.trusted or output == "json":
-        _print_marginals(network, answer, answer.half_widths, output)
-    for warning in answer.warnings:
-        say(f"Warning: {warning}")
-    if not answer.trusted:
+    network = _load(question, output)
+    with time_bar("Cases") as progress:
+        answer = infer(network, progress=progress, **question)
+    if not _print(network, answer, output):
         raise click.exceptions.Exit(FAILED)
 
 
@@ -155,83 +161,6 @@ def _summary(answer: "Inference") -> str:
     if answer.stopped_by in _STOPS:
         facts.append(_STOPS[answer.stopped_by])
     return f"Sampler {answer.sampler}, sequence {answer.sequence}, estimator {answer.estimator}: {', '.join(facts)}."
-
-
-def _print_marginals(network: "Network", answer: "Marginals", half_widths: "ByState | None", output: str) -> None:
-    if output == "json":
-        fields = asdict(answer)
-        if not half_widths:
-            fields.pop("half_widths", None)
-        print_json(fields)
-    elif output == "csv":
-        print_csv(answer.rows())
-    elif output == "uai":
-        _print_as_uai(network, answer)
-    else:
-        is_exact = getattr(answer, "exact", True)
-        _print_as_table(answer.marginals, None if is_exact else half_widths)
-        if not network.directed and answer.log10_z is not None:
-            click.echo(f"\nZ = {_power_of_ten(answer.log10_z)}")
-        if answer.evidence and answer.log10_evidence is not None:
-            click.echo(f"\nPr(e) = {_power_of_ten(answer.log10_evidence)}")
-
-
-def _print_as_uai(network: "Network", answer: "Marginals") -> None:
-    """The competitions' MAR file: the number of nodes, then each node's size and marginal, the findings included."""
-    words: list[object] = [len(network.nodes)]
-    for node, states in zip(network.nodes, network.states):
-        words.append(len(states))
-        if node in answer.evidence:
-            words += [int(state == answer.evidence[node]) for state in states]
-        else:
-            words += answer.marginals[node].values()
-    click.echo(f"MAR\n{' '.join(map(str, words))}")
-
-
-def _print_as_table(marginals: "ByState", half_widths: "ByState | None") -> None:
-    decimals = _decimals(half_widths)
-    rows = []
-    for node, states in marginals.items():
-        for number, (state, probability) in enumerate(states.items()):
-            heading = node if number == 0 else ""
-            row = [heading, state, f"{probability:.{decimals}f}"]
-            if half_widths:
-                row.append(_plus_or_minus(half_widths[node][state], decimals))
-            rows.append([*row, _bar(probability)])
-    numeric_columns = ["Probability", "95 %"] if half_widths else ["Probability"]
-    header = ["Node", "State", *numeric_columns, ""]
-    print_table(header, rows, numeric=[name in numeric_columns for name in header])
-
-
-def _decimals(half_widths: "ByState | None") -> int:
-    """Return the decimals that show two significant digits of the widest half-width."""
-    if not half_widths:
-        return _EXACT_DECIMALS
-    widest = max(width for states in half_widths.values() for width in states.values())
-    first_significant = -math.floor(math.log10(widest))
-    decimals = max(first_significant + 1, _FEWEST_DECIMALS)
-    return min(decimals, _MOST_DECIMALS)
-
-
-def _plus_or_minus(half_width: float, decimals: int) -> str:
-    """Round up, so that no interval looks narrower than it is."""
-    scale = 10**decimals
-    rounded_up = math.ceil(half_width * scale) / scale
-    return f"± {rounded_up:.{decimals}f}"
-
-
-def _power_of_ten(log10: float) -> str:
-    """Write a number from its logarithm, because the number itself may be too small for a float."""
-    exponent = math.floor(log10 + _EXPONENT_SLACK)
-    mantissa = 10 ** (log10 - exponent)
-    return f"{mantissa:.4f}e{exponent}"
-
-
-def _bar(probability: float) -> str:
-    steps_in_cell = len(_PARTIAL_CELLS)
-    steps = round(min(probability, 1) * _BAR_CELLS * steps_in_cell)
-    full_cells, rest = divmod(steps, steps_in_cell)
-    return "█" * full_cells + _PARTIAL_CELLS[rest]
 
 
 COMMANDS = (exact, infer)

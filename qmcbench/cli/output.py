@@ -4,9 +4,10 @@ import csv
 import json
 import math
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cache
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import click
@@ -27,15 +28,22 @@ def print_json(data: object) -> None:
 
 
 def _without_nan(data: object) -> object:
+    if isinstance(data, list):
+        return list(map(_without_nan, data))
     if isinstance(data, Mapping):
         return {key: _without_nan(value) for key, value in data.items()}
     return None if isinstance(data, float) and not math.isfinite(data) else data
 
 
 def print_csv(rows: Sequence[Mapping[str, object]]) -> None:
+    print_csv_rows(list(rows[0]), (row.values() for row in rows))
+
+
+def print_csv_rows(header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(rows[0])
-    writer.writerows([as_cell(cell) if isinstance(cell, str) else cell for cell in row.values()] for row in rows)
+    writer.writerows(
+        [as_cell(cell) if isinstance(cell, str) else cell for cell in row] for row in chain([header], rows)
+    )
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], numeric: Sequence[bool]) -> None:

@@ -57,6 +57,48 @@ def findings(ctx: click.Context, parameter: click.Parameter, values: tuple[str, 
 complete_sequences = completing("sequences.base", lambda module: module.SEQUENCES.built_in(), files=True)
 
 
+def _likelihoods(ctx: click.Context, parameter: click.Parameter, values: tuple[str, ...]) -> list[tuple[str, str]]:
+    pairs = []
+    for value in values:
+        node, equals, weights = as_typed(value).rpartition("=")
+        if not equals:
+            raise InputError(f"--likelihood {quoted(value)}: write it as NODE=W1,W2, with one weight for each state.")
+        pairs.append((node, weights))
+    return pairs
+
+
+def network_with_evidence(command: Callable[..., None]) -> Callable[..., None]:
+    """Decorators apply from the last up, so the help lists these in reverse."""
+    networks = completing("model.library", lambda module: module.available_networks(), files=True)
+    for decorate in (
+        click.option(
+            "--row-order",
+            type=click.Choice(["auto", "standard", "agrum", "pgmpy"], case_sensitive=False),
+            default="auto",
+            help="The order of the table entries in a UAI or XDSL file.",
+        ),
+        click.option(
+            "--likelihood",
+            metavar="NODE=W1,W2,...",
+            multiple=True,
+            callback=_likelihoods,
+            help="Soft evidence: a weight for each state, in the order of the file. May be repeated.",
+        ),
+        click.option("--evidence-file", type=click.Path(), help="A UAI or ERGO evidence file."),
+        click.option(
+            "--evidence",
+            "-e",
+            metavar="NODE=STATE",
+            multiple=True,
+            callback=findings,
+            help="A finding. May be repeated.",
+        ),
+        click.argument("network", shell_complete=networks),
+    ):
+        command = decorate(command)
+    return command
+
+
 def output_format(*formats: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """The first format is the default."""
     choice = click.Choice(formats, case_sensitive=False)

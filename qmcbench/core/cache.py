@@ -52,5 +52,5 @@ def _store(path: Path, arrays: Arrays) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
         draft = Path(scratch) / path.name
-        np.savez(draft, allow_pickle=False, **arrays)
+        np.savez(draft, **arrays)  # type: ignore[arg-type]
         draft.replace(path)

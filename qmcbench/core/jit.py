@@ -1,34 +1,82 @@
 """How kernels are compiled: free of the GIL, and cached where the disk allows."""
 
+import pickle
+import tempfile
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TypeVar, cast
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import event, serialize
 from numba.core.caching import FunctionCache
 
 from qmcbench.core import compiling
+from qmcbench.core.cache import content_hash
 from qmcbench.core.version import code_fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
+_CHECKSUM_BYTES = 64
+"""SHA-256, in hexadecimal."""
 
-class _ForgivingCache(FunctionCache):
-    """numba's cache, except that a damaged file or a full disk means compiling again."""
 
-    def _index_key(self, signature: object, codegen: object) -> object:
-        # numba watches a kernel's own file only, but kernels inline steps from the files beside them.
-        package = self._py_func.__module__.split(".")[1:-1]
-        return super()._index_key(signature, codegen), code_fingerprint("/".join(package), "sequences")
+class _KeyedFiles:
+    """One file for each compiled signature, which holds its own key and a checksum.
+
+    numba keeps an index apart from the code. If one of the two is written and the other is not, or two processes write
+    at once, the index names the wrong code, and that runs.
+    """
+
+    def __init__(self, folder: str, name: str, source_stamp: object) -> None:
+        self._folder = Path(folder)
+        self._name = name
+        self._source_stamp = source_stamp
+
+    def load(self, key: "_Key") -> object:
+        stored = self._path(key).read_bytes()
+        checksum, data = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+        return pickle.loads(data) if checksum == self._checksum(key, data) else None
+
+    def save(self, key: "_Key", compiled: object) -> None:
+        data = serialize.dumps(compiled)
+        with tempfile.TemporaryDirectory(dir=self._folder) as scratch:
+            draft = Path(scratch) / "draft"
+            draft.write_bytes(self._checksum(key, data) + data)
+            draft.replace(self._path(key))
+
+    def _path(self, key: "_Key") -> Path:
+        """The name leaves out the code's version, so that a new one replaces the old."""
+        return self._folder / f"{self._name}.{content_hash(key.signature, key.processor)[:16]}.nbc"
+
+    def _checksum(self, key: "_Key", data: bytes) -> bytes:
+        return content_hash(key, self._source_stamp, numba.__version__, data).encode()
+
+
+class _Key(NamedTuple):
+    signature: str
+    processor: object
+    source: str
+
+
+class _CheckedCache(FunctionCache):
+    """numba's cache, except that it never runs the wrong code, and that damage or a full disk means compiling again."""
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _KeyedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+    def _index_key(self, signature: object, codegen: Any) -> _Key:
+        # numba watches a kernel's own file only, but kernels inline steps from other files.
+        package = "/".join(self._py_func.__module__.split(".")[1:-1])
+        source = code_fingerprint(package, "sequences", "samplers/forward/exponential.py", "core/jit.py")
+        return _Key(str(signature), codegen.magic_tuple(), source)
 
     def load_overload(self, signature: object, context: object) -> object:
-        try:
+        with suppress(Exception):
             return super().load_overload(signature, context)
-        except Exception:
-            with suppress(OSError):
-                self.flush()
-            return None
+        return None
 
     def save_overload(self, signature: object, compiled: object) -> None:
         with suppress(Exception):
@@ -49,7 +97,7 @@ event.register("numba:compile", _CompileListener())
 def _compile(function: Function, **options: bool) -> Function:
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
     with suppress(RuntimeError, OSError):  # no folder can be written
-        dispatcher._cache = _ForgivingCache(function)
+        dispatcher._cache = _CheckedCache(function)
     return cast(Function, dispatcher)
 
 

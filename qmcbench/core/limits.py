@@ -20,6 +20,11 @@ POINT_COORDINATES = 2**28
 SCHEDULE_SIZES = 1_000
 TASKS = 100_000
 
+FRAME_CELLS = 2**32
+"""A data frame of samples takes one or two bytes a cell, and briefly twice that."""
+JOINT_STATES = 2**10
+"""A joint distribution is one more node, whose table has the square of this many entries."""
+
 EXACT_MEMORY_GIB = 4.0
 EXACT_SECONDS = 60.0
 """What exact inference may use unless the user says otherwise: half a small laptop's memory, and a short wait."""

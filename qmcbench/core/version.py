@@ -9,10 +9,11 @@ __version__ = "1.0.0"
 
 @cache
 def code_fingerprint(*parts: str) -> str:
-    """Hash the source of some subpackages, so that what other code stored is never reused."""
+    """Hash the source of some subpackages or files, so that what other code stored is never reused."""
     package = Path(__file__).parent.parent
     digest = hashlib.sha256(__version__.encode())
     for part in parts:
-        for source in sorted((package / part).rglob("*.py")):
-            digest.update(source.read_bytes())
+        sources = [package / part] if part.endswith(".py") else (package / part).rglob("*.py")
+        for source in sorted(sources, key=Path.as_posix):
+            digest.update(source.read_bytes().replace(b"\r\n", b"\n"))  # so that Windows and Linux agree
     return digest.hexdigest()

@@ -25,7 +25,7 @@ class Part(NamedTuple):
 def split_into_parts(query: Query, nodes: Sequence[int], most_seconds: float) -> list[Part]:
     """Return parts that each hold the findings, and together hold `nodes`."""
     if not query.network.directed:
-        return [_first_look(query, query.relevant)]
+        return [_first_look(query, list(range(len(query.factors))))]
     whole = _first_look(query, query.network.ancestors([*query.evidence, *nodes]))
     if _is_cheap(whole):
         return [whole]

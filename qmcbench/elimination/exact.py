@@ -20,7 +20,7 @@ from qmcbench.elimination.contraction.arithmetic import Arithmetic, Doubles, Log
 from qmcbench.elimination.contraction.passes import OutOfRangeError
 from qmcbench.elimination.contraction.plan import Contraction
 from qmcbench.elimination.contraction.slices import Advance
-from qmcbench.elimination.joint_table import is_tiny, sum_joint_table
+from qmcbench.elimination.enumeration import is_tiny, sum_joint_table
 from qmcbench.elimination.pruning import sum_out_lone_nodes
 from qmcbench.model.query import Query
 

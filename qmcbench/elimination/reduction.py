@@ -24,7 +24,7 @@ class ReducedQuery:
         """With `log_constant`, they decide Z."""
         self.log_constant = self._pruned.log_constant
         self._unsettled = nodes_of(self.factors).union(query.barren)
-        self.barren = [self._cut(query.factors[node]) for node in query.barren]
+        self.barren = [self._cut(table) for table in query.barren_tables]
         """The tables of the nodes with no evidence at or below them, parents first."""
 
     @cached_property
@@ -43,6 +43,20 @@ class ReducedQuery:
         whole = np.zeros(self.query.length)
         whole[unsettled] = sums
         whole[settled] = total
+        return whole
+
+    def original_states(self, drawn: np.ndarray) -> list[np.ndarray]:
+        """From a row of states for each unsettled node, in their order, make a row for each node of the network."""
+        rows = dict(zip(self.first_sums, drawn))
+        zeros = np.zeros(drawn.shape[1], np.int8)
+        whole = []
+        for node in range(len(self.sizes)):
+            row = rows.get(node, zeros)
+            if node in self.query.evidence:
+                row = np.full(len(zeros), self.query.evidence[node], np.int16)
+            elif node in self._pruned.states:
+                row = self._pruned.states[node].astype(np.int16)[row]
+            whole.append(row)
         return whole
 
     @cached_property

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from qmcbench.core.limits import EXACT_SECONDS
 from qmcbench.elimination.exact import Budget, Exact, OutOfReachError, solve_exactly
 from qmcbench.estimation.probability_tables import Inference, Marginals, by_state
@@ -21,19 +19,28 @@ _SAFE_SHARE = 0.5
 
 
 def as_marginals(query: Query, answer: Exact, nodes: list[int]) -> Marginals:
-    log10_evidence = None if math.isnan(answer.log_evidence) else answer.log_evidence / math.log(10)
-    marginals = by_state(query, answer.marginals, nodes)
-    return Marginals(marginals, log10_evidence, query.named_evidence(), log10_z=answer.log_z / math.log(10))
+    log10_evidence = (answer.log_evidence + query.log_scale) / math.log(10)
+    return Marginals(
+        by_state(query, answer.marginals, nodes),
+        None if math.isnan(log10_evidence) else log10_evidence,
+        query.named_evidence(),
+        log10_z=(answer.log_z + query.log_scale) / math.log(10),
+        likelihood=query.named_likelihoods(),
+    )
 
 
 def exact_if_cheaper(query: Query, stop: Stop, nodes: list[int], jobs: int) -> Inference | None:
     try:
-        answer = solve_exactly(query, Budget(seconds=_seconds_of_sampling(query, stop)), nodes, jobs)
+        answer = solve_exactly(query, Budget(seconds=seconds_of_sampling(query, stop)), nodes, jobs)
     except OutOfReachError:
         return None
+    return as_inference(as_marginals(query, answer, nodes))
+
+
+def as_inference(exact: Marginals) -> Inference:
     return Inference(
-        **vars(as_marginals(query, answer, nodes)),
-        half_widths=by_state(query, np.zeros(query.length), nodes),
+        **vars(exact),
+        half_widths={node: dict.fromkeys(states, 0.0) for node, states in exact.marginals.items()},
         samples=0,
         effective_samples=0.0,
         r_hat=None,
@@ -43,12 +50,12 @@ def exact_if_cheaper(query: Query, stop: Stop, nodes: list[int], jobs: int) -> I
         stopped_by="tolerance",
         trusted=True,
         warnings=(),
-        log10_z_bound=answer.log_z / math.log(10),
+        log10_z_bound=exact.log10_z,
         exact=True,
     )
 
 
-def _seconds_of_sampling(query: Query, stop: Stop) -> float:
+def seconds_of_sampling(query: Query, stop: Stop) -> float:
     """A rough forecast, for one thread."""
     allowed = math.inf if stop.seconds is None else _SAFE_SHARE * stop.seconds
     if stop.seconds is not None and stop.tolerance is None:

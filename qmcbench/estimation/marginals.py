@@ -7,10 +7,10 @@ import numpy as np
 
 from qmcbench.core.registry import Entry
 from qmcbench.estimation.choice import Choice, best_method, named_method
+from qmcbench.estimation.method_runs import Sampled, Task, sample
 from qmcbench.estimation.one_round import Clock
 from qmcbench.estimation.pooling import r_hat
 from qmcbench.estimation.probability_tables import Inference, by_state
-from qmcbench.estimation.sampling import Sampled, Task, sample
 from qmcbench.estimation.second_opinion import find_doubt
 from qmcbench.estimation.stopping import Stop
 from qmcbench.estimation.trust import Doubt
@@ -56,7 +56,7 @@ def _as_inference(task: Task, choice: Choice, stop: Stop, sampled: Sampled, doub
     elif stop.tolerance and half_widths is not None and (widest := half_widths[task.watched].max()) > stop.tolerance:
         warnings.append(f"the tolerance was not reached: the largest half-width is {widest:.2g}.")
 
-    log10_z = pooled.tally.log_evidence / math.log(10) if has_weights and not doubt else None
+    log10_z = (pooled.tally.log_evidence + query.log_scale) / math.log(10) if has_weights and not doubt else None
     log10_evidence = log10_z
     if log10_z is not None and not query.network.directed:
         log10_evidence = None if query.evidence else 0.0
@@ -64,8 +64,9 @@ def _as_inference(task: Task, choice: Choice, stop: Stop, sampled: Sampled, doub
         marginals=by_state(query, marginals, task.nodes),
         log10_evidence=log10_evidence,
         log10_z=log10_z,
-        log10_z_bound=plan.log_bound / math.log(10) if math.isfinite(plan.log_bound) else None,
+        log10_z_bound=(plan.log_bound + query.log_scale) / math.log(10) if math.isfinite(plan.log_bound) else None,
         evidence=query.named_evidence(),
+        likelihood=query.named_likelihoods(),
         half_widths=None if half_widths is None else by_state(query, half_widths, task.nodes),
         samples=pooled.tally.samples,
         effective_samples=pooled.tally.effective_samples if has_weights else None,

@@ -31,6 +31,8 @@ class Marginals:
     log10_z : float or None
         The logarithm to base 10 of Z: the sum, over the joint states that fit the evidence, of the product of all
         tables. For a Bayesian network it is `log10_evidence`.
+    likelihood : dict of str to list of float
+        The soft evidence. Its weights count in `log10_evidence` and `log10_z` as they were given.
 
     Notes
     -----
@@ -53,6 +55,7 @@ class Marginals:
     log10_evidence: float | None
     evidence: dict[str, str]
     log10_z: float | None = field(default=None, kw_only=True)
+    likelihood: dict[str, list[float]] = field(default_factory=dict, kw_only=True)
 
     def rows(self) -> list[dict[str, str | float]]:
         """Return the marginals as a flat list, ready for `csv.DictWriter` or for JSON.
@@ -146,6 +149,8 @@ class Inference(Marginals):
     log10_z : float or None
         The logarithm to base 10 of Z: the sum, over the joint states that fit the evidence, of the product of all
         tables. For a Bayesian network it is `log10_evidence`.
+    likelihood : dict of str to list of float
+        The soft evidence. Its weights count in `log10_evidence` and `log10_z` as they were given.
     log10_z_bound : float or None
         An upper bound on `log10_z` that holds for certain, from the samplers whose weights are bounded.
     exact : bool

@@ -11,9 +11,9 @@ from qmcbench.elimination.reduction import ReducedQuery
 from qmcbench.elimination.traps import possible_traps
 from qmcbench.estimation import trust
 from qmcbench.estimation.choice import Choice, best_method, is_too_dense_to_look_ahead, named_method, population_choice
+from qmcbench.estimation.method_runs import Task, sample
 from qmcbench.estimation.pooling import Pooled
 from qmcbench.estimation.rounds import stopwatch
-from qmcbench.estimation.sampling import Task, sample
 from qmcbench.estimation.stopping import Stop
 from qmcbench.estimation.trust import Doubt
 from qmcbench.samplers.population.plan import PopulationPlan

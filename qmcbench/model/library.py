@@ -10,8 +10,9 @@ from qmcbench.core.packaged import packaged_folder
 from qmcbench.core.text import read_text, warn_about
 from qmcbench.model.downloads import download_folder, downloads
 from qmcbench.model.network import Network
-from qmcbench.model.readers import through_pgmpy, uai
+from qmcbench.model.readers import from_pyagrum, through_pgmpy, uai
 from qmcbench.model.readers.files import read_network, split_name
+from qmcbench.model.readers.row_order import row_order_named
 from qmcbench.model.readers.validate import validate
 
 
@@ -27,7 +28,13 @@ class PgmpyMarkovNetwork(Protocol):
     def get_factors(self) -> Iterable[object]: ...
 
 
-NetworkSource = str | os.PathLike[str] | Network | PgmpyBayesianNetwork | PgmpyMarkovNetwork
+class PyagrumNetwork(Protocol):
+    """What marks a model of pyAgrum."""
+
+    def variableFromName(self, name: str) -> object: ...
+
+
+NetworkSource = str | os.PathLike[str] | Network | PgmpyBayesianNetwork | PgmpyMarkovNetwork | PyagrumNetwork
 
 
 class NotDownloadedError(InputError):
@@ -77,13 +84,18 @@ def find_network(name: str, folder: Path = Path()) -> Path:
     return available[name]
 
 
-def load_network(source: NetworkSource, folder: Path = Path()) -> Network:
-    """Load a network from a name, a path or a pgmpy model."""
+def load_network(source: NetworkSource, folder: Path = Path(), row_order: str = "auto") -> Network:
+    """Load a network from a name, a path, or a model of pgmpy or pyAgrum."""
+    order = row_order_named(row_order)
+    if isinstance(source, str | os.PathLike):
+        return read_network(find_network(os.fspath(source), folder), order)
+    if order != "auto":
+        raise InputError("a row order is for a file, and this network is already in memory. Give it to load_network.")
     if isinstance(source, Network):
         return source
-    if isinstance(source, str | os.PathLike):
-        return read_network(find_network(os.fspath(source), folder))
-    network, notes = validate(through_pgmpy.read_model(source), str(getattr(source, "name", "") or "model"))
+    reader = from_pyagrum if from_pyagrum.is_pyagrum_model(source) else through_pgmpy
+    name = getattr(source, "name", "")
+    network, notes = validate(reader.read_model(source), name if name and isinstance(name, str) else "model")
     warn_about(network.name, notes)
     return network
 

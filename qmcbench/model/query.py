@@ -1,7 +1,9 @@
 """A network with evidence: the question that exact inference and every sampler answer."""
 
+import math
+import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
 
@@ -12,6 +14,8 @@ from qmcbench.model.network import Factor, Network
 
 IMPOSSIBLE = "the evidence is impossible: the network gives it probability 0. Remove a finding that conflicts."
 
+_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]*|,(?![0-9]{3}$)[0-9]+)?([eE][+-]?[0-9]+)?")
+
 
 class ImpossibleEvidenceError(InputError):
     def __init__(self, message: str = IMPOSSIBLE) -> None:
@@ -20,21 +24,50 @@ class ImpossibleEvidenceError(InputError):
 
 @dataclass(frozen=True)
 class Query:
-    """Marginals travel as one flat vector: the states of each free node in turn."""
+    """Marginals travel as one flat vector: the states of each free node in turn.
+
+    Soft evidence and joint distributions are asked for through *helper* nodes, which `helper_nodes.py` adds after the
+    user's own. To every method, they are nodes like any other.
+    """
 
     network: Network
     evidence: Mapping[int, int] = field(default_factory=dict)
+    likelihoods: Mapping[int, tuple[float, ...]] = field(default_factory=dict)
+    """The soft evidence, as the user gave it. Each has an observed helper."""
+    joint: tuple[int, ...] = ()
+    """If there are any, the last node is a helper whose state is the joint state of these nodes."""
 
     @classmethod
     def from_names(cls, network: Network, findings: Iterable[tuple[object, object]]) -> "Query":
+        """A missing value, such as None or NaN, is no finding."""
         evidence: dict[int, int] = {}
         for name, value in findings:
+            if is_missing(value):
+                continue
             node, state = find_finding(network, name, value)
             if evidence.setdefault(node, state) != state:
                 raise InputError(f"the node {quoted(network.nodes[node])} is given two different states.")
-        if len(evidence) == len(network.nodes):
-            raise InputError("every node is evidence, so there is no marginal to compute. Remove a finding.")
         return cls(network, dict(sorted(evidence.items())))
+
+    def with_findings(self, evidence: Mapping[int, int]) -> "Query":
+        for node in evidence.keys() & self.evidence.keys():
+            if evidence[node] != self.evidence[node]:
+                raise InputError(f"the node {quoted(self.network.nodes[node])} is given two different states.")
+        return replace(self, evidence=dict(sorted({**self.evidence, **evidence}.items())))
+
+    @property
+    def own_node_count(self) -> int:
+        return len(self.network.nodes) - len(self.likelihoods) - bool(self.joint)
+
+    @property
+    def observer(self) -> int | None:
+        """The helper of a joint distribution. It reads other nodes, and has no effect on them."""
+        return len(self.network.nodes) - 1 if self.joint else None
+
+    @property
+    def log_scale(self) -> float:
+        """A helper's table holds its likelihoods over their largest. This puts that back into Z and Pr(e)."""
+        return math.fsum(math.log(max(weights)) for weights in self.likelihoods.values())
 
     @cached_property
     def free(self) -> list[int]:
@@ -48,7 +81,7 @@ class Query:
 
     @property
     def length(self) -> int:
-        return self.slots[self.free[-1]].stop
+        return self.slots[self.free[-1]].stop if self.free else 0
 
     @cached_property
     def factors(self) -> list[Factor]:
@@ -59,16 +92,22 @@ class Query:
     def relevant(self) -> list[int]:
         """The factors that decide Pr(e): in a Bayesian network, those of the evidence and its ancestors."""
         if not self.network.directed:
-            return list(range(len(self.network.factors)))
+            return list(range(len(self.network.factors) - bool(self.joint)))
         return self.network.ancestors(self.evidence)
 
     @cached_property
     def barren(self) -> list[int]:
         """The nodes with no evidence at or below them, parents first. Their own rows are their posteriors."""
         if not self.network.directed:
-            return []
+            return [] if self.observer is None else [self.observer]
         relevant = set(self.relevant)
         return [node for node in self.network.order if node not in relevant]
+
+    @cached_property
+    def barren_tables(self) -> list[Factor]:
+        if self.network.directed:
+            return [self.factors[node] for node in self.barren]
+        return self.factors[len(self.relevant) :]
 
     def observe(self, factor: Factor) -> Factor:
         if self.evidence.keys().isdisjoint(factor.scope):
@@ -79,7 +118,17 @@ class Query:
         )
 
     def named_evidence(self) -> dict[str, str]:
-        return {self.network.nodes[node]: self.network.states[node][state] for node, state in self.evidence.items()}
+        network = self.network
+        own = ((node, state) for node, state in self.evidence.items() if node < self.own_node_count)
+        return {network.nodes[node]: network.states[node][state] for node, state in own}
+
+    def named_likelihoods(self) -> dict[str, list[float]]:
+        return {self.network.nodes[node]: list(weights) for node, weights in self.likelihoods.items()}
+
+
+def is_missing(value: object) -> bool:
+    """pandas's NA has no truth value, so it is known by its type's name."""
+    return value is None or type(value).__name__ == "NAType" or bool(np.all(value != value))
 
 
 def find_node(network: Network, name: object) -> int:
@@ -88,5 +137,20 @@ def find_node(network: Network, name: object) -> int:
 
 def find_finding(network: Network, name: object, value: object) -> tuple[int, int]:
     node = find_node(network, name)
+    return node, find_state(network, node, value)
+
+
+def find_state(network: Network, node: int, value: object) -> int:
+    """Spreadsheets and data frames turn 2 into 2.0, so a number also finds the one state that has its value."""
+    states, text = network.states[node], str(value)
+    if text not in states and (number := _number_in(text)) is not None:
+        equal = [state for state, name in enumerate(states) if _number_in(name) == number]
+        if len(equal) == 1:
+            return equal[0]
     with located(f"node {quoted(network.nodes[node])}"):
-        return node, network.states[node].index(match_name(str(value), network.states[node], "state"))
+        return states.index(match_name(text, states, "state"))
+
+
+def _number_in(text: str) -> float | None:
+    """A decimal comma counts, unless it could be grouping thousands."""
+    return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None

@@ -12,6 +12,7 @@ import jinja2
 from qmcbench.report import formatting, tables
 from qmcbench.report.claims.judging import Paper, judge
 from qmcbench.report.figures.draw import DrawnFigure, draw_figures
+from qmcbench.report.latex_tables import fit_to_page
 from qmcbench.report.selection import CurveData, curves_of
 from qmcbench.study.results.manifest import MANIFEST, Manifest, write_manifest
 from qmcbench.study.results.storage import Results, write_results
@@ -67,7 +68,8 @@ def _write_pages(results: Results, figures: list[DrawnFigure], folder: Path, lat
     _render("study.html", folder / "report.html", images=images, **page)
     if latex:
         claims_tables = paper_page.tables if paper_page else []
-        _render("tables.tex", folder / "tables.tex", tables=[rates, *claims_tables])
+        fitted = [fit_to_page(table) for table in (rates, *claims_tables) if table.rows]
+        _render("tables.tex", folder / "tables.tex", tables=fitted)
 
 
 def write_scoreboard(studies: list[Results], path: Path) -> None:

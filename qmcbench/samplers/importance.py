@@ -53,7 +53,7 @@ class Importance(ForwardSampler):
     def plan(self, query: Query, estimator: str, seed: int) -> Plan:
         plan = super().plan(query, estimator, seed)
         if not self.normalised and self.log10_evidence is not None:
-            plan.log_normaliser = self.log10_evidence * math.log(10)
+            plan.log_normaliser = self.log10_evidence * math.log(10) - query.log_scale
         elif not self.normalised:
             plan.log_normaliser = solve_exactly(query).log_evidence if query.evidence else 0.0
         return plan
@@ -70,6 +70,9 @@ class Importance(ForwardSampler):
 
 def from_tables(query: Query, tables: list[Factor]) -> Proposal:
     """Weigh any conditional tables over the free nodes, parents first, against the network."""
+    tables = [table for table in tables if table.scope[-1] != query.observer]
+    if query.observer is not None:  # it follows from its nodes, whatever proposes them
+        tables.append(query.factors[query.observer])
     for table in tables:
         _require_support(query, table)
     return Proposal(tables, [*map(log_factor, query.factors), *(log_factor(table, -1) for table in tables)])
@@ -81,7 +84,7 @@ def _aligned_tables(query: Query, proposal: Network) -> list[Factor]:
     if not proposal.directed:
         raise InputError("must be a Bayesian network.")
     numbers = [network.index[match_name(name, network.index, "node")] for name in proposal.nodes]
-    if missing := set(query.free) - set(numbers):
+    if missing := set(query.free) - {query.observer, *numbers}:
         raise InputError(f"has no node {quoted(network.nodes[min(missing)])}.")
     places = []
     for states, node in zip(proposal.states, numbers):

@@ -34,6 +34,8 @@ class ProblemRecord(TypedDict, total=False):
     network: str
     nodes: int
     evidence: dict[str, str]
+    likelihood: dict[str, list[float]]
+    """Present only if there is soft evidence."""
     exact_seconds: float
     log10_evidence: float
     reference_sha256: str

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from qmcbench.core import cache
+from qmcbench.core import cache, jit, version
 
 
 @pytest.fixture
@@ -54,3 +54,23 @@ def test_damaged_compiled_code_is_compiled_again(tmp_path):
         assert stored
         for path in stored:
             path.write_bytes(path.read_bytes()[:40])
+
+
+def test_compiled_code_is_checked_against_its_key(tmp_path):
+    """Code that an interrupted write left behind, or that another signature wrote, must not run."""
+    files = jit._KeyedFiles(str(tmp_path), "kernel", "stamp")
+    old, new, other = (jit._Key(*parts) for parts in (("f8", "cpu", "old"), ("f8", "cpu", "new"), ("i4", "cpu", "new")))
+    files.save(old, "old code")
+    files.save(other, "other code")
+    assert (files.load(old), files.load(new), files.load(other)) == ("old code", None, "other code")
+    files._path(other).replace(files._path(new))
+    assert files.load(new) is None
+
+
+def test_line_ends_do_not_change_the_fingerprint(tmp_path, monkeypatch):
+    monkeypatch.setattr(version, "__file__", str(tmp_path / "core" / "version.py"))
+    prints = set()
+    for text in (b"a\nb\n", b"a\r\nb\r\n", b"c\n"):
+        (tmp_path / "code.py").write_bytes(text)
+        prints.add(version.code_fingerprint.__wrapped__(""))
+    assert len(prints) == 2

@@ -16,7 +16,10 @@ from qmcbench.model.readers.through_pgmpy import TextTable
 from qmcbench.model.readers.tokens import BLOCK_COMMENT, STRING, Tokens, unquote
 
 _COMMENT = rf"//[^\n]*|{BLOCK_COMMENT}"
-_TOKEN = rf'{STRING}|(?:[^\s{{}}(),;|"/]|/(?![/*]))++'
+# R's `cut` names a state like (18,99], and bnlearn writes that as it is. It starts with a number, and has no space.
+_BOUND = r"-?(?:[0-9][0-9.eE+-]*|Inf)"
+_INTERVAL = rf"\[{_BOUND}[,_]{_BOUND}[\])]|\({_BOUND}[,_]{_BOUND}\]"
+_TOKEN = rf'{STRING}|{_INTERVAL}|(?:[^\s{{}}(),;|"/]|/(?![/*]))++'
 _PUNCTUATION = set("{}(),;|")
 # Some tools leave out a property's semicolon, so it also ends with its line, or with its block.
 _PROPERTY = re.compile(r'(?:"[^"]*+"|\{[^{}\n]*+\}|[^;}\n])*+;?')

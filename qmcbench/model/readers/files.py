@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -10,21 +11,39 @@ from qmcbench.core.cache import Arrays, cached_arrays
 from qmcbench.core.errors import InputError, located
 from qmcbench.core.text import decode, read_bytes, warn_about
 from qmcbench.model.network import Factor, Network
-from qmcbench.model.readers import bif, ergo, hugin, uai, xdsl, xmlbif
+from qmcbench.model.readers import bif, ergo, genie_dsl, hugin, netica, uai, xdsl, xmlbif
 from qmcbench.model.readers.draft import Draft
+from qmcbench.model.readers.row_order import RowOrder
 from qmcbench.model.readers.validate import validate
 
-_READERS = {
+_READERS: dict[str, Callable[[str], Draft]] = {
     ".bif": bif.read,
-    ".xdsl": xdsl.read,
     ".xmlbif": xmlbif.read,
     ".bifxml": xmlbif.read,
     ".xml": xmlbif.read,
     ".net": hugin.read,
     ".hugin": hugin.read,
-    ".uai": uai.read,
+    ".dne": netica.read,
+    ".dnet": netica.read,
+    ".dsl": genie_dsl.read,
     ".erg": ergo.read,
     ".ergo": ergo.read,
+}
+_EXTENSIONS = (*_READERS, ".xdsl", ".uai")
+"""The readers of the last two also take a row order."""
+
+_NOT_READ = {
+    ".oobn": "Hugin's object-oriented format. In Hugin, save the run-time network as a NET file",
+    ".hkb": "Hugin's binary format. In Hugin, save it as a NET file",
+    ".neta": "Netica's binary format. In Netica, save it as a .dne file",
+    ".dsc": "Microsoft's DSC format. In R, bnlearn's read.dsc and write.bif convert it",
+    ".xbn": "Microsoft's XBN format. pgmpy's XBNReader makes a model of it, which the Python calls take",
+    ".xbl": "BayesiaLab's format. In BayesiaLab, export it as BIF or NET",
+    ".cmpx": "agena.ai's format. Export its tables, and build the network with pgmpy or pyAgrum",
+    ".pgmx": "OpenMarkov's format. In OpenMarkov, save it as XMLBIF",
+    ".o3prm": "aGrUM's O3PRM format. pyagrum.loadBN makes a model of it, which the Python calls take",
+    ".rda": "R's data format. In R, bnlearn's write.bif converts a fitted network",
+    ".rds": "R's data format. In R, bnlearn's write.bif converts a fitted network",
 }
 
 _XML_HEAD = 4096
@@ -35,33 +54,40 @@ def split_name(path: Path) -> tuple[str, str | None]:
     """Return a file's name without its extensions, and the extension that tells its format, if any."""
     plain = Path(path.stem) if path.suffix.lower() == ".gz" else path
     extension = plain.suffix.lower()
-    if extension in _READERS:
+    if extension in _EXTENSIONS:
         return plain.stem, extension
     return plain.name, None
 
 
-def read_network(path: Path) -> Network:
+def read_network(path: Path, row_order: RowOrder = "auto") -> Network:
     name, extension = split_name(path)
     with located(path):
         content = read_bytes(path)
+        if what := _NOT_READ.get(Path(name).suffix.lower() if extension is None else ""):
+            raise InputError(f"cannot be read, because it is in {what}.")
         if extension is None:
-            raise InputError(f"the extension does not tell the format. Use one of {', '.join(_READERS)}.")
+            raise InputError(f"the extension does not tell the format. Use one of {', '.join(_EXTENSIONS)}.")
         text, notes = decode(content)
         stored = cached_arrays(
             "model/readers",
-            (extension, text.encode(errors="replace")),
-            lambda: _pack(*validate(_parse(text, extension), name)),
+            (extension, row_order, text.encode(errors="replace")),
+            lambda: _pack(*validate(_parse(text, extension, row_order), name)),
         )
     network, stored_notes = _unpack(stored, name)
     warn_about(path, notes + stored_notes)
     return network
 
 
-def _parse(text: str, extension: str) -> Draft:
+def _parse(text: str, extension: str, row_order: RowOrder) -> Draft:
     # Weka saves XMLBIF as .bif, and any XML format may be saved as .xml.
-    if text.lstrip().startswith("<"):
-        is_xdsl = extension == ".xdsl" or "<smile" in text[:_XML_HEAD]
-        return xdsl.read(text) if is_xdsl else xmlbif.read(text)
+    if text.lstrip().startswith("<") and extension != ".xdsl":
+        extension = ".xdsl" if "<smile" in text[:_XML_HEAD] else ".xmlbif"
+    if extension == ".uai":
+        return uai.read(text, row_order)
+    if extension == ".xdsl" and row_order != "pgmpy":
+        return xdsl.read(text, row_order)
+    if row_order not in ("auto", "standard"):
+        raise InputError(f"a {extension} file cannot have the row order {row_order!r}. Leave the option out.")
     return _READERS[extension](text)
 
 

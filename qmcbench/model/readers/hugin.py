@@ -2,9 +2,10 @@
 
 from qmcbench.core.errors import InputError, match_name, quoted
 from qmcbench.model.readers.draft import Draft
+from qmcbench.model.readers.ranges import interval_names
 from qmcbench.model.readers.tokens import STRING, Tokens, unquote
 
-_UNSUPPORTED = ("continuous", "decision", "utility", "function", "class", "instance", "temporal")
+_UNSUPPORTED = ("continuous", "decision", "utility", "function", "instance", "temporal")
 
 
 def read(text: str) -> Draft:
@@ -13,27 +14,50 @@ def read(text: str) -> Draft:
     tokens = Tokens(text, r"%[^\n]*|//[^\n]*", rf'{STRING}|[^\s{{}}()=;|%"]+')
     potentials = []
     with tokens.placing_errors():
-        while tokens.next:
+        # A class that holds no instance of another is a plain network.
+        is_class = tokens.take_if("class")
+        if is_class:
+            tokens.take_until("{")
+            tokens.take()
+        while tokens.next and not (is_class and tokens.next == "}"):
             tokens.take_if("discrete")
             if tokens.next.lower() in _UNSUPPORTED:
                 kind = tokens.take()
                 name = " ".join(tokens.take_until("{", ":"))
                 raise InputError(f"{quoted(f'{kind} {name}')} is not supported: only discrete chance nodes are.")
-            keyword = match_name(tokens.take(), ("net", "node", "potential"), "keyword")
+            word = tokens.take()
+            if is_class and tokens.take_if("="):  # an attribute of the class
+                tokens.take_until(";")
+                tokens.take()
+                continue
+            keyword = match_name(word, ("net", "node", "potential"), "keyword")
             position = tokens.position
             head = tokens.take_until("{")
             attributes = _attributes(tokens)
             if keyword == "node":
-                states = [unquote(state) for state in attributes.get("states", attributes.get("state_values", []))]
-                # Numbered and interval nodes leave their labels empty.
-                labels = states if any(states) else [str(state) for state in range(len(states))]
-                draft.declare(unquote(" ".join(head)), labels)
+                draft.declare(unquote(" ".join(head)), _states(attributes))
             elif keyword == "potential":
                 potentials.append((position, head, attributes))
+        if is_class:
+            tokens.expect("}")
+            tokens.expect_end()
         for position, head, attributes in potentials:
             tokens.position = position
             _add_potential(draft, head, attributes)
     return draft
+
+
+def _states(attributes: dict[str, list[str]]) -> list[str]:
+    """Numbered and interval nodes leave their labels empty, and give their values or bounds."""
+    labels = [unquote(state) for state in attributes.get("states", [])]
+    if any(labels):
+        return labels
+    values = attributes.get("state_values", [])
+    is_interval = attributes.get("subtype") == ["interval"] or (labels and len(values) == len(labels) + 1)
+    names = interval_names(values) if is_interval else values
+    if labels and names and len(names) != len(labels):
+        raise InputError(f"the node has {len(labels)} states, and state_values for {len(names)}.")
+    return names or [str(state) for state in range(len(labels))]
 
 
 def _attributes(tokens: Tokens) -> dict[str, list[str]]:
@@ -45,7 +69,9 @@ def _attributes(tokens: Tokens) -> dict[str, list[str]]:
         if name in ("data", "states") and name in attributes:
             raise InputError(f"{quoted(name)} is given twice.")
         tokens.expect("=")
-        attributes[name] = tokens.take_values("()", ";", "}", "=")
+        # An expression may hold "==". Anywhere else, "=" shows that a semicolon is missing.
+        ends = (";", "}") if name == "model_data" else (";", "}", "=")
+        attributes[name] = tokens.take_values("()", *ends)
         tokens.expect(";")
     return attributes
 

@@ -39,6 +39,8 @@ def parse(text: str) -> Element:
     parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
     # The text is already decoded, and expat allows no blank line before a declaration.
     text = re.sub(r"\A(\s*)<\?xml[^>]*>", r"\1", text)
+    # pyAgrum 2.1.0 to 2.2.1 write comments with one dash at each end.
+    text = re.sub(r"<!- [^<>\n]*->", "", text)
     try:
         parser.Parse(text.encode(errors="replace"), True)
     except expat.ExpatError as error:

@@ -55,7 +55,7 @@ def read_model(model: Any) -> Draft:
     """Take a pgmpy Bayesian or Markov network that is in memory."""
     directed = hasattr(model, "get_cpds")
     if not directed and not hasattr(model, "get_factors"):
-        raise InputError(f"a network is a name, a path or a pgmpy model, not a {type(model).__name__}.")
+        raise InputError(f"a network is a name, a path, or a model of pgmpy or pyAgrum, not a {type(model).__name__}.")
     factors = model.get_cpds() if directed else model.get_factors()
     if not all(hasattr(factor, "state_names") and hasattr(factor, "values") for factor in factors):
         raise InputError("the pgmpy model has nodes that are not discrete tables.")

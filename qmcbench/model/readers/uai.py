@@ -1,49 +1,95 @@
 """The format of the UAI competitions, and its evidence files. Nodes and states are named 0, 1, ...
 
-pgmpy's reader arranges these tables wrongly. The last node of a scope varies fastest, and is the child.
+In the standard order, the last node of a scope varies fastest, and is the child.
 """
 
 import re
+from typing import Literal
+
+import numpy as np
 
 from qmcbench.core import limits
 from qmcbench.core.errors import InputError, match_name
 from qmcbench.model.readers.draft import Draft
+from qmcbench.model.readers.row_order import HOW_TO_SAY, RowOrder
 from qmcbench.model.readers.tokens import BLOCK_COMMENT, Tokens
+from qmcbench.model.readers.validate import ROUNDING_MISS
 
 _MOST_TABLES = 10 * limits.NODES
 """A Markov network may have several factors for each node."""
 
 
-def _tokens(text: str) -> Tokens:
-    return Tokens(text, r"#[^\n]*", r"[^\s#]+")
+_COMMENT = r"#[^\n]*|c(?![^\s])[^\n]*"
+"""The format of 2016 starts a comment line with c."""
+_SOME_MARKS = f"has some of aGrUM's comments, and was read in the standard order all the same. {HOW_TO_SAY}"
+_AGRUM_SCOPE_MARK = re.compile(r"\d   # ")
+_AGRUM_TRUE_SCOPE = re.compile(r"^\d+ # \{(\d{1,9}(?:, \d{1,9})*)\}", re.MULTILINE)
 
 
-def read(text: str) -> Draft:
-    tokens = _tokens(text)
+def read(text: str, row_order: RowOrder) -> Draft:
+    tokens = Tokens(text, _COMMENT, r"[^\s#]+")
     with tokens.placing_errors():
-        draft = Draft(directed=match_name(tokens.take(), ("BAYES", "MARKOV"), "kind of network") == "BAYES")
-        draft.tables_may_hold_evidence = True
+        is_directed = match_name(tokens.take(), ("BAYES", "MARKOV"), "kind of network") == "BAYES"
+        draft = Draft(directed=is_directed, tables_may_hold_evidence=True)
         declare_numbered_nodes(tokens, draft)
         scopes = []
         for _ in range(tokens.count("the number of tables", _MOST_TABLES)):
             width = tokens.count("the size of a scope", limits.PARENTS + 1, least=int(draft.directed))
             scope = tuple(tokens.count("a node", len(draft.nodes) - 1) for _ in range(width))
             scopes.append(draft.reserve(scope))
-        if draft.directed and _is_from_agrum(text, scopes):
-            scopes = [(*reversed(parents), child) for *parents, child in scopes]
-            draft.notes.append(
-                "has aGrUM's comments, so its rows were read in aGrUM's order, with the first parent fastest. "
-                "If it follows the standard, remove the comments."
-            )
         read_counted_tables(tokens, draft, scopes)
         tokens.expect_end()
+    if draft.directed:
+        _order_conditional_tables(draft, _guess_order(text, draft) if row_order == "auto" else row_order)
+    elif row_order in ("auto", "agrum"):
+        _order_agrum_factors(text, draft, is_stated=row_order == "agrum")
     return draft
 
 
-def _is_from_agrum(text: str, scopes: list[tuple[int, ...]]) -> bool:
-    """aGrUM (as of 3.3.1) departs from the standard order. It signs a file only by a name after each scope."""
-    named = len(re.findall(r"\d   # ", text))
-    return named == len(scopes) and any(len(scope) > 2 for scope in scopes)
+def _guess_order(text: str, draft: Draft) -> RowOrder:
+    """pgmpy's order shows in the rows' sums. aGrUM (as of 3.3.1) signs a file only by a name after each scope."""
+    if not _rows_sum_to_1(draft, "C") and _rows_sum_to_1(draft, "F"):
+        draft.notes.append(f"has rows that sum to 1 only in pgmpy's order, so it was read in that. {HOW_TO_SAY}")
+        return "pgmpy"
+    marks = len(_AGRUM_SCOPE_MARK.findall(text))
+    if 2 * marks < len(draft.tables) or all(len(table.scope) <= 2 for table in draft.tables):
+        return "standard"
+    if marks < len(draft.tables):
+        draft.notes.append(_SOME_MARKS)
+        return "standard"
+    draft.notes.append(
+        "has aGrUM's comments, so its rows were read in aGrUM's order, with the first parent fastest. "
+        f"That is wrong if the file follows the standard. {HOW_TO_SAY}"
+    )
+    return "agrum"
+
+
+def _rows_sum_to_1(draft: Draft, layout: Literal["C", "F"]) -> bool:
+    sums = (table.values.reshape(draft.shape(table.scope), order=layout).sum(axis=-1) for table in draft.tables)
+    return all(np.abs(rows - 1).max() <= ROUNDING_MISS for rows in sums)
+
+
+def _order_conditional_tables(draft: Draft, row_order: RowOrder) -> None:
+    for table in draft.tables:
+        if row_order == "agrum":
+            table.scope = (*reversed(table.scope[:-1]), table.scope[-1])
+        elif row_order == "pgmpy":
+            table.values = table.values.reshape(draft.shape(table.scope), order="F").ravel()
+
+
+def _order_agrum_factors(text: str, draft: Draft, is_stated: bool) -> None:
+    """In a Markov network, aGrUM lists each scope in any order, and gives the true one in a comment."""
+    true_scopes = [tuple(map(int, listed.split(","))) for listed in _AGRUM_TRUE_SCOPE.findall(text)]
+    if list(map(sorted, true_scopes)) != [sorted(table.scope) for table in draft.tables]:
+        if is_stated:
+            raise InputError("lacks the comments in which aGrUM gives each factor's true scope. Save it again.")
+        if true_scopes:
+            draft.notes.append(_SOME_MARKS)
+        return
+    for table, scope in zip(draft.tables, true_scopes):
+        table.scope = scope[::-1]  # its first node varies fastest
+    if not is_stated and any(len(scope) > 1 for scope in true_scopes):
+        draft.notes.append(f"has aGrUM's comments, so its factors were read in the order that they give. {HOW_TO_SAY}")
 
 
 def declare_numbered_nodes(tokens: Tokens, draft: Draft) -> None:
@@ -61,7 +107,7 @@ def read_counted_tables(tokens: Tokens, draft: Draft, scopes: list[tuple[int, ..
 
 def read_evidence(text: str) -> list[tuple[int, int]]:
     """Read a count and that many pairs of node and state. Some files start with a count of cases."""
-    tokens = Tokens(text, rf"#[^\n]*|{BLOCK_COMMENT}", r"[^\s#/]+")  # ERGO's start with /* Evidence */
+    tokens = Tokens(text, rf"{_COMMENT}|{BLOCK_COMMENT}", r"[^\s#/]+")  # ERGO's start with /* Evidence */
     numbers = []
     with tokens.placing_errors():
         while tokens.next:

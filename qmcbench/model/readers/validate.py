@@ -5,6 +5,7 @@ import numpy as np
 from qmcbench.core.errors import InputError, quoted
 from qmcbench.model.network import Factor, Network
 from qmcbench.model.readers.draft import Draft, DraftTable
+from qmcbench.model.readers.reachability import first_reachable_row
 
 _SILENT_MISS = 1e-4
 """A miss in the fifth decimal comes from printing, and a warning about it would only be noise."""
@@ -14,6 +15,9 @@ ROUNDING_MISS = 0.02
 
 _SUM_ERROR = 1e-12
 """Room for floating point, so that a row which misses by exactly `ROUNDING_MISS` passes."""
+
+_ROUNDED_BELOW_ZERO = 1e-6
+"""A tool that takes a last entry as 1 minus the others, in single precision, misses 0 by a few times 1e-7."""
 
 _LARGEST_ENTRY = 1e300
 """A row of `limits.STATES` such entries still has a finite sum."""
@@ -33,6 +37,7 @@ def validate(draft: Draft, name: str) -> tuple[Network, list[str]]:
             "They were taken to hold evidence, so the file was read as a product of factors, like a Markov network. "
             "If they are meant to be distributions, correct them."
         )
+    empty_rows = _fill_empty_rows(factors) if draft.directed else {}
     if draft.directed:
         misses = [_normalise(draft, factor) for factor in factors]
         if max(misses) > _SILENT_MISS:
@@ -47,7 +52,30 @@ def validate(draft: Draft, name: str) -> tuple[Network, list[str]]:
     network = Network(name, tuple(draft.nodes), tuple(draft.states), tuple(factors), draft.directed)
     if draft.directed:
         network.ancestors(range(len(draft.nodes)))  # refuses a cycle
+    if empty_rows:
+        _refuse_reachable_rows(draft, network, empty_rows)
+        first = quoted(draft.nodes[min(empty_rows)])
+        notes.append(f"has rows of zeros, the first in the table of {first}. None of them can be reached.")
     return network, notes
+
+
+def _fill_empty_rows(factors: list[Factor]) -> dict[int, np.ndarray]:
+    """A learned network has empty rows for cases that were never seen. Make them uniform, and return where they are."""
+    empty_rows = {}
+    for node, (_, table) in enumerate(factors):
+        is_empty = ~table.any(axis=-1)
+        if is_empty.any():
+            table[is_empty] = 1 / table.shape[-1]
+            empty_rows[node] = np.asarray(is_empty)
+    return empty_rows
+
+
+def _refuse_reachable_rows(draft: Draft, network: Network, empty_rows: dict[int, np.ndarray]) -> None:
+    for node, is_empty in empty_rows.items():
+        row = first_reachable_row(network, node, is_empty)
+        if row is not None:
+            scope = network.factors[node].scope
+            raise InputError(f"in {draft.title(scope)}, {draft.row_name(scope, row)} sums to 0, and can be reached.")
 
 
 def _tables_with_evidence(factors: list[Factor]) -> list[int]:
@@ -73,6 +101,8 @@ def _checked_factor(draft: Draft, table: DraftTable) -> Factor:
     draft.check_size(table.scope, table.values.size)
     # Adding zero copies the values, and turns -0.0 into 0.0.
     values = table.values.astype(float).ravel() + 0.0
+    if draft.directed:
+        values[(values < 0) & (values >= -_ROUNDED_BELOW_ZERO)] = 0
     wrong = ~((values >= 0) & (values < _LARGEST_ENTRY))
     if wrong.any():
         raise InputError(f"{draft.title(table.scope)} holds {values[wrong][0]}, which is no probability.")
@@ -85,8 +115,8 @@ def _normalise(draft: Draft, factor: Factor) -> float:
     rows = factor.table.reshape(-1, factor.table.shape[-1])
     sums = rows.sum(axis=1)
     misses = np.abs(sums - 1)
-    wrong = sums == 0 if draft.rows_are_weights else misses > ROUNDING_MISS + _SUM_ERROR
-    if wrong.any():
+    wrong = misses > ROUNDING_MISS + _SUM_ERROR
+    if wrong.any() and not draft.rows_are_weights:
         row = int(wrong.argmax())
         raise InputError(
             f"in {draft.title(factor.scope)}, {draft.row_name(factor.scope, row)} sums to {sums[row]:.6g}, not 1."

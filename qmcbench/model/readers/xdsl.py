@@ -2,18 +2,19 @@
 
 from xml.etree.ElementTree import Element
 
-import numpy as np
-
-from qmcbench.core.errors import InputError, located, match_name, quoted
-from qmcbench.model.readers import safe_xml, through_pgmpy
+from qmcbench.core.errors import InputError, located, quoted
+from qmcbench.model.readers import gates, safe_xml, through_pgmpy
 from qmcbench.model.readers.draft import Draft
+from qmcbench.model.readers.ranges import interval_names
+from qmcbench.model.readers.row_order import HOW_TO_SAY, RowOrder
 from qmcbench.model.readers.through_pgmpy import TextTable
-from qmcbench.model.readers.validate import ROUNDING_MISS
 
 _INFLUENCE_DIAGRAM = ("decision", "utility", "mau")
+_MOST_WORDS = 300
+"""Ten for each of the most parents that a node may have."""
 
 
-def read(text: str) -> Draft:
+def read(text: str, row_order: RowOrder) -> Draft:
     root = safe_xml.parse(text)
     draft = Draft()
     tables = []
@@ -31,22 +32,44 @@ def read(text: str) -> Draft:
                 raise InputError(
                     f"{quoted(name)} is a <{node.tag}> node. Convert it to a general chance node in GeNIe."
                 )
-            draft.declare(name, [state.get("id", "") for state in node.findall("state")])
+            draft.declare(name, _states(node))
     # aGrUM (as of 3.3.1) lets the first parent vary fastest, where GeNIe has the last.
-    from_agrum = any(genie.get("app", "").startswith("aGrUM") for genie in root.iter("genie"))
+    has_agrum_mark = any(genie.get("app", "").startswith("aGrUM") for genie in root.iter("genie"))
+    from_agrum = has_agrum_mark if row_order == "auto" else row_order == "agrum"
     for node in nodes:
         with located(safe_xml.line_of(node)):
-            parents = _words(node, "parents") if node.findall("parents") else []
+            parents = _joined_names(_words(node, "parents"), draft) if node.findall("parents") else []
             scope = draft.family(node.get("id", ""), parents[::-1] if from_agrum else parents)
             words = _TABLES[node.tag](node, draft, scope)
             draft.check_size(scope, len(words))
             tables.append(TextTable(scope, words))
-    if from_agrum and any(len(table.scope) > 2 for table in tables):
+    if from_agrum and row_order == "auto" and any(len(table.scope) > 2 for table in tables):
         draft.notes.append(
-            "was written by aGrUM, so its rows were read in aGrUM's order, which is not GeNIe's. "
-            "Saving it as BIF leaves no doubt."
+            "has aGrUM's mark, so its rows were read in aGrUM's order, with the first parent fastest. "
+            f"That is wrong if aGrUM only saved a file from GeNIe again. {HOW_TO_SAY}"
         )
     return through_pgmpy.read_xdsl(draft, tables)
+
+
+def _states(node: Element) -> list[str]:
+    names = [state.get("id", "") for state in node.findall("state")]
+    if any(names) or not node.findall("intervals"):
+        return names
+    return interval_names(_words(node, "intervals"))
+
+
+def _joined_names(words: list[str], draft: Draft) -> list[str]:
+    """pgmpy writes names with spaces into a list that spaces separate. Find the one way to split it into nodes."""
+    if len(words) > _MOST_WORDS:
+        return words
+    splits: list[list[list[str]]] = [[[]]]
+    for end in range(1, len(words) + 1):
+        names = ((start, " ".join(words[start:end])) for start in range(end))
+        found = [[*split, name] for start, name in names if name in draft.index for split in splits[start]]
+        splits.append(found[:2])  # two are enough to show doubt
+    if len(splits[-1]) > 1 and not all(word in draft.index for word in words):
+        raise InputError(f"the parents {quoted(' '.join(words))} can be split in several ways. Rename the nodes.")
+    return splits[-1][0] if len(splits[-1]) == 1 else words
 
 
 def _words(node: Element, tag: str) -> list[str]:
@@ -60,45 +83,12 @@ def _general(node: Element, draft: Draft, scope: tuple[int, ...]) -> list[str]:
 
 
 def _deterministic(node: Element, draft: Draft, scope: tuple[int, ...]) -> list[str]:
-    states = draft.states[scope[-1]]
-    results = _words(node, "resultingstates")
-    draft.check_size(scope, len(results) * len(states))
-    chosen = [match_name(result, states, f"state of {draft.nodes[scope[-1]]!r},") for result in results]
-    return ["1" if state == result else "0" for result in chosen for state in states]
+    return gates.deterministic(draft, scope, _words(node, "resultingstates"))
 
 
 def _noisy_max(node: Element, draft: Draft, scope: tuple[int, ...]) -> list[str]:
-    """Expand the gate as SMILE's manual defines it.
-
-    <parameters> has a distribution for each state of each parent, then the leak. A parent's
-    distributions come in the order of its <strengths>: entry i there is the state that has place i.
-    Each cause acts alone, and the node takes the earliest state that any of them produces.
-    """
-    *parent_sizes, size = draft.shape(scope)
-    words = _words(node, "parameters")
-    strengths = _words(node, "strengths") if parent_sizes else []
-    draft.check_numbers(scope, words)
-    gate = f"the noisy-MAX node {quoted(draft.nodes[scope[-1]])}"
-    if len(words) != (sum(parent_sizes) + 1) * size or len(strengths) != sum(parent_sizes):
-        raise InputError(
-            f"{gate} needs {sum(parent_sizes)} strengths and {(sum(parent_sizes) + 1) * size} parameters, "
-            f"and has {len(strengths)} and {len(words)}."
-        )
-    causes = np.array(words, float).reshape(-1, size)
-    if not ((causes >= 0).all() and np.allclose(causes.sum(axis=1), 1, rtol=0, atol=ROUNDING_MISS)):
-        raise InputError(f"{gate} has parameters that are not distributions.")
-    # The chance of a state or a later one, which multiplies over causes that act alone.
-    no_earlier = np.cumsum(causes[:, ::-1], axis=1)[:, ::-1]
-    joint = no_earlier[-1]  # the leak
-    start = 0
-    for parent_size in parent_sizes:
-        ranking = strengths[start : start + parent_size]
-        if sorted(ranking) != sorted(map(str, range(parent_size))):
-            raise InputError(f"{gate} has the strengths {quoted(' '.join(ranking))}, which are no order of states.")
-        place_of_state = np.argsort(np.array(ranking, int))
-        joint = joint[..., None, :] * no_earlier[start + place_of_state]
-        start += parent_size
-    return [repr(abs(value)) for value in np.diff(joint, append=0).ravel().tolist()]
+    strengths = _words(node, "strengths") if len(scope) > 1 else []
+    return gates.noisy_max(draft, scope, _words(node, "parameters"), strengths)
 
 
 _TABLES = {"cpt": _general, "deterministic": _deterministic, "noisymax": _noisy_max}

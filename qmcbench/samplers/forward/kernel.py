@@ -321,3 +321,19 @@ def sample_tiles(model: Model, dimensions: np.ndarray, tiles: Tiles, scratch: Sc
             totals.squared_weight += count
             totals.log_scale = 0.0
         _count(model, weighted, count, scratch, sums.histograms)
+
+
+@inner_loop
+def draw_tiles(model: Model, dimensions: np.ndarray, tiles: Tiles, scratch: Scratch, out: np.ndarray) -> None:
+    """Write the samples of `tiles` themselves, with a row for each node."""
+    width = tiles.points.shape[1]
+    done = 0
+    while done < tiles.length:
+        tile, column = divmod(tiles.first + done, width)
+        count = min(BLOCK, width - column, tiles.length - done)
+        _draw(model, dimensions, Block(tiles.points, tiles.masks[tile], column, count), scratch)
+        for node in range(len(out)):
+            states, target = scratch.states[node], out[node, done:]
+            for sample in range(count):
+                target[sample] = states[sample]
+        done += count

@@ -61,12 +61,7 @@ class Program:
 
     def run(self, points: Points, dimensions: np.ndarray, start: int, stop: int) -> Counts:
         """Take the samples from `start` to `stop`. Table i draws with coordinate `dimensions[i]`."""
-        scratch = Scratch(
-            states=np.zeros((len(self._model.sizes), BLOCK), self._state_type),
-            cells=np.zeros(BLOCK, self._cell_type),
-            slots=np.zeros(BLOCK, np.uint32),
-            weights=np.ones(BLOCK),
-        )
+        scratch = self._scratch()
         sums = Sums(np.zeros(self.scored.cells[-1] * LANES), np.zeros(1, TOTALS))
         sums.totals["log_scale"] = -np.inf
         while start < stop:
@@ -75,6 +70,25 @@ class Program:
             start += tiles.length
         cells = reduce(np.add, (sums.histograms[lane::LANES] for lane in range(LANES)))
         return Counts(cells, *sums.totals[0].item())
+
+    def draw(self, points: Points, dimensions: np.ndarray, start: int, stop: int) -> np.ndarray:
+        """Return the samples themselves, with a row for each node."""
+        scratch = self._scratch()
+        parts: list[np.ndarray] = []
+        while start < stop:
+            tiles = points.tiles(start, stop - start)
+            parts.append(np.empty((len(self._model.sizes), tiles.length), self._state_type))
+            kernel.draw_tiles(self._model, dimensions, tiles, scratch, parts[-1])
+            start += tiles.length
+        return np.hstack(parts)
+
+    def _scratch(self) -> Scratch:
+        return Scratch(
+            states=np.zeros((len(self._model.sizes), BLOCK), self._state_type),
+            cells=np.zeros(BLOCK, self._cell_type),
+            slots=np.zeros(BLOCK, np.uint32),
+            weights=np.ones(BLOCK),
+        )
 
 
 def pack(sizes: Sequence[int], scopes: Sequence[tuple[int, ...]]) -> list[tuple[tuple[int, ...], list[int]]]:

@@ -19,6 +19,8 @@ class Link(NamedTuple):
     factor: int
     stride: int
     """How far the factor's entry moves when the node's state rises by 1."""
+    weighs: bool
+    """Whether the factor has a say in the node's state. The helper of a joint distribution only reads its nodes."""
     is_last: bool
     """Whether the node is the factor's last in sweep order."""
 
@@ -53,7 +55,7 @@ def _redraw(model: Model, chain: Chain, node: int, point: float, starting: bool)
     weights[:size] = 1.0
     total = float(size)
     for link in links:
-        if starting and not link.is_last:
+        if not link.weighs or (starting and not link.is_last):
             continue
         first = chain.places[link.factor] - old * link.stride
         # Rescaled when needed, because hundreds of findings on one node would underflow.

@@ -53,9 +53,11 @@ class GibbsPlan(Plan):
         self._scores_rows = estimator == RAO_BLACKWELL
         self._model = _model(query)
         self._length = query.length
-        factors = prune(query.factors, query.network.sizes).factors
+        factors = prune(query.factors[: -1 if query.joint else None], query.network.sizes).factors
         traps = [factor.scope[-1] for factor in possible_traps(factors)]
         self.trapped_nodes = linked_nodes(factors, traps)
+        if query.observer is not None and self.trapped_nodes.intersection(query.joint):
+            self.trapped_nodes.add(query.observer)
         if traps:
             names = ", ".join(quoted(query.network.nodes[node]) for node in traps[:_NAMED_TRAPS])
             others = " and others" if len(traps) > _NAMED_TRAPS else ""
@@ -102,7 +104,14 @@ def _model(query: Query) -> Model:
         stride = table.size
         for node in scope:
             stride //= network.sizes[node]
-            links[place[node]].append(Link(index, stride, is_last=node == max(scope, key=place.__getitem__)))
+            links[place[node]].append(
+                Link(
+                    index,
+                    stride,
+                    weighs=scope[-1] != query.observer or node == query.observer,
+                    is_last=node == max(scope, key=place.__getitem__),
+                )
+            )
     return Model(
         np.array([network.sizes[node] for node in order]),
         np.array([query.slots[node].start for node in order]),

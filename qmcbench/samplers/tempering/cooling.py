@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from qmcbench.samplers.resampling import effective_founders, systematic_parents
 from qmcbench.samplers.tempering.blankets import Landscape
 from qmcbench.samplers.tempering.kernel import Chains, Scratch, sweep
 
@@ -35,8 +36,7 @@ class Cooling:
 
     @property
     def effective_founders(self) -> float:
-        """Kish's number for the founders' shares. Chains of one family mix again, so it errs on the low side."""
-        return len(self._founders) ** 2 / float((np.bincount(self._founders).astype(float) ** 2).sum())
+        return effective_founders(self._founders)
 
     def cool_to(self, coldness: float) -> None:
         """Weigh each chain by the change in its weight, resample, and move."""
@@ -57,6 +57,11 @@ class Cooling:
         for _ in range(sweeps):
             self._sweep(len(self._landscape.blankets.nodes), sums)
 
+    def final_states(self) -> np.ndarray:
+        """Draw the barren nodes too. Return a row for each node, in the order of their places among the marginals."""
+        self._sweep(len(self._landscape.blankets.nodes), _NO_SUMS)
+        return self._chains.states[np.argsort(self._landscape.blankets.nodes["first_sum"])]
+
     def shows_hysteresis(self) -> bool:
         """Freeze the chains, thaw them again, and return whether they stay higher than they were.
 
@@ -71,10 +76,7 @@ class Cooling:
         return bool(rises.mean() > max(1, _STANDARD_ERRORS * rises.std() / math.sqrt(len(rises))))
 
     def _resample(self, running_totals: np.ndarray) -> None:
-        """Systematic resampling: evenly spaced points, so that each chain's count is within 1 of its due."""
-        count = len(running_totals)
-        ends = (running_totals / running_totals[-1] * count + self._generator.random()).astype(np.int64)
-        parents = np.repeat(np.arange(count), np.diff(np.minimum(ends, count), prepend=0))
+        parents = systematic_parents(running_totals, self._generator)
         self._chains = Chains(self._chains.states.take(parents, axis=1), self._chains.heights[parents])
         self._founders = self._founders[parents]
 

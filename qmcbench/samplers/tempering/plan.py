@@ -80,12 +80,16 @@ class TemperingPlan(Plan):
 
         return pieces
 
-    def tally(self, total: int, seed: int) -> Tally:
-        """Run one batch."""
-        chains = math.ceil(total / self._samples_a_chain)
+    def cooled(self, chains: int, seed: int) -> Cooling:
         cooling = Cooling(self._landscape, chains, seed)
         for coldness in self.levels:
             cooling.cool_to(coldness)
+        return cooling
+
+    def tally(self, total: int, seed: int) -> Tally:
+        """Run one batch."""
+        chains = math.ceil(total / self._samples_a_chain)
+        cooling = self.cooled(chains, seed)
         sums = np.zeros(self._reduced.length)
         if cooling.log_z == -math.inf:
             return Tally.without_weight(self._reduced.query.length, total)

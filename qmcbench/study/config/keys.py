@@ -11,6 +11,7 @@ from qmcbench.core import limits
 from qmcbench.core.errors import InputError, match_name, quoted
 from qmcbench.core.limits import EXACT_MEMORY_GIB, EXACT_SECONDS
 from qmcbench.core.numbers import whole_number
+from qmcbench.model.readers.row_order import RowOrder, row_order_named
 from qmcbench.study.config.schedule import sizes_of
 from qmcbench.study.distances import RMS, Measure
 
@@ -111,6 +112,10 @@ class Case(_Model):
     evidence_file: str | None = None
     """A UAI evidence file."""
     random_evidence: RandomEvidence | None = None
+    likelihood: dict[str, list[float] | str] | None = None
+    """Soft evidence: for a node, one weight for each of its states, in the order of the file."""
+    row_order: Annotated[RowOrder, BeforeValidator(row_order_named)] = "auto"
+    """The order of the table entries in a UAI or XDSL file."""
     sampler: Entries | None = None
     sequence: Entries = [{"name": "random"}]
     estimator: Entries | None = None

@@ -11,11 +11,13 @@ from qmcbench.core.registry import Named
 from qmcbench.core.text import file_hash
 from qmcbench.elimination.exact import Budget, OutOfReachError, solve_exactly
 from qmcbench.elimination.look_ahead import refuse_impossible
+from qmcbench.model.helper_nodes import with_likelihoods
 from qmcbench.model.library import NotDownloadedError, find_evidence_file, find_network, read_evidence_file
 from qmcbench.model.network import Network
 from qmcbench.model.query import Query, find_finding
 from qmcbench.model.random_evidence import random_evidence
 from qmcbench.model.readers.files import read_network, split_name
+from qmcbench.model.readers.row_order import RowOrder
 from qmcbench.samplers.base import ESTIMATORS, SAMPLERS, Sampler
 from qmcbench.samplers.combination import Method, papers_sampler
 from qmcbench.sequences.base import SEQUENCES, Sequence
@@ -47,7 +49,7 @@ class NetworkCases:
 
     def __init__(self, study: Study) -> None:
         self._study = study
-        self._files: dict[Path, _NetworkFile] = {}
+        self._files: dict[tuple[Path, RowOrder], _NetworkFile] = {}
         self._first_cases: dict[NetworkProblem, CaseView] = {}
 
     def add(self, case: CaseView) -> None:
@@ -60,7 +62,7 @@ class NetworkCases:
                 label += f" #{seed}"
             with case.at("network", index):
                 try:
-                    file = self._read(entry)
+                    file = self._read(entry, case.keys.row_order)
                 except NotDownloadedError as error:
                     if not case.keys.optional:
                         raise
@@ -86,14 +88,22 @@ class NetworkCases:
                     problem.reference = read_reference(path, problem.subject)
                 problem.record["reference_sha256"] = file_hash(path)
 
-    def _read(self, entry: Entry) -> _NetworkFile:
+    def _read(self, entry: Entry, row_order: RowOrder) -> _NetworkFile:
         _refuse_options(entry)
         path = find_network(entry["name"], self._study.folder)
-        if path not in self._files:
-            self._files[path] = _NetworkFile(path.name, read_network(path), file_hash(path))
-        return self._files[path]
+        if (path, row_order) not in self._files:
+            self._files[path, row_order] = _NetworkFile(path.name, read_network(path, row_order), file_hash(path))
+        return self._files[path, row_order]
 
     def _query(self, case: CaseView, network: Network, seed: int) -> Query:
+        query = self._with_findings(case, network, seed)
+        with case.at(case.evidence_key or "network"):
+            if not query.free:
+                raise InputError("every node is evidence, so there is no marginal to compute. Remove a finding.")
+        with case.at("likelihood"):
+            return with_likelihoods(query, (case.keys.likelihood or {}).items())
+
+    def _with_findings(self, case: CaseView, network: Network, seed: int) -> Query:
         keys = case.keys
         for node, state in (keys.evidence or {}).items():
             with case.at("evidence", node):  # one by one, so that a fault gets its own line
@@ -141,10 +151,12 @@ def _problem(label: str, file: _NetworkFile, query: Query, reference: str, measu
     record = ProblemRecord(
         network=file.name,
         sha256=file.sha256,
-        nodes=len(query.network.nodes),
+        nodes=query.own_node_count,
         evidence=query.named_evidence(),
         reference=reference if kind == FILE else kind,
     )
+    if query.likelihoods:
+        record["likelihood"] = query.named_likelihoods()
     if measure != RMS:
         record["measure"] = measure
     return NetworkProblem(label, query, kind, record)
@@ -193,7 +205,9 @@ def _solve(problem: NetworkProblem, budget: Budget) -> None:
     problem.reference = answer.marginals
     problem.record["exact_seconds"] = round(answer.seconds, _SECONDS_DECIMALS)
     if not math.isnan(answer.log_evidence):
-        problem.record["log10_evidence"] = round(answer.log_evidence / math.log(10), _LOG_EVIDENCE_DECIMALS)
+        problem.record["log10_evidence"] = round(
+            (answer.log_evidence + problem.subject.log_scale) / math.log(10), _LOG_EVIDENCE_DECIMALS
+        )
 
 
 def _refuse_options(entry: Mapping[str, object]) -> None:

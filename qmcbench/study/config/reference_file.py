@@ -48,7 +48,9 @@ def _entries(text: str, query: Query) -> list[_Entry]:
         raise InputError(f"line {error.lineno}: not JSON ({error.msg}). Write it with --format json.") from None
     except (KeyError, TypeError, AttributeError, ValueError, RecursionError):
         raise InputError('expected {"marginals": {node: {state: probability}}}.') from None
-    if "evidence" in stored and stored["evidence"] != query.named_evidence():
+    if "evidence" in stored and (
+        stored["evidence"] != query.named_evidence() or stored.get("likelihood", {}) != query.named_likelihoods()
+    ):
         raise InputError("its marginals are for other evidence than this study's.")
     return entries
 

@@ -48,6 +48,6 @@ class NetworkCurve(Curve):
             seconds=[checkpoint.seconds for checkpoint in checkpoints],
             setup_seconds=setup_seconds,
             notes=list(plan.notes),
-            log_evidence=[tally.log_evidence for tally in tallies] if has_weights else None,
+            log_evidence=[tally.log_evidence + query.log_scale for tally in tallies] if has_weights else None,
             effective_samples=[tally.effective_samples for tally in tallies] if has_weights else None,
         )

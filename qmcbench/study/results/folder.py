@@ -1,7 +1,6 @@
 """Replacing a results folder whole or not at all, with the user's own files in it kept."""
 
 import ctypes
-import os
 import shutil
 import sys
 from collections.abc import Callable, Iterator
@@ -12,6 +11,7 @@ from filelock import FileLock, Timeout
 
 from qmcbench.core.errors import InputError, RunError
 from qmcbench.study.execution.journal import Journal
+from qmcbench.study.results.file_system import flush, link_or_copy, mirror, remove_tree
 from qmcbench.study.results.manifest import MANIFEST, read_manifest
 from qmcbench.study.results.storage import COLUMNS
 
@@ -56,7 +56,7 @@ class ResultsFolder:
                 "and the same command resumes."
             ) from None
         finally:
-            shutil.rmtree(folder._staged, ignore_errors=True)
+            remove_tree(folder._staged)
             with suppress(OSError):
                 folder._work.rmdir()
             with suppress(OSError):  # while still held: filelock retries if it locks a file that is gone
@@ -67,7 +67,7 @@ class ResultsFolder:
         if self._retired.exists() and not self.path.exists():
             self._retired.rename(self.path)
         for leftover in (self._staged, self._retired):
-            shutil.rmtree(leftover, ignore_errors=True)
+            remove_tree(leftover)
         self._work.mkdir(exist_ok=True)
 
     def written_files(self) -> set[str]:
@@ -92,17 +92,18 @@ class ResultsFolder:
         self._staged.mkdir()
         yield self._staged
         for path in (*self._staged.rglob("*"), self._staged):
-            _flush(path)
+            flush(path)
         if self.path.exists():
             self._carry_over(self.path, self._staged, self.written_files())
             shutil.copymode(self.path, self._staged)
-            working_folder = Path.cwd()
             self._swap()
-            if working_folder.is_relative_to(self.path) and working_folder.exists():
-                os.chdir(working_folder)
+            # A shell or a viewer may stand in the old folder. So it is brought up to date aside, and swapped back.
+            with suppress(OSError):
+                mirror(self.path, self._staged)
+                self._swap()
         else:
             self._staged.rename(self.path)
-        _flush(self.path.parent)
+        flush(self.path.parent)
 
     def forget_tasks(self) -> None:
         (self._work / "journal").unlink(missing_ok=True)
@@ -124,10 +125,7 @@ class ResultsFolder:
             if is_folder:
                 shutil.copytree(path, target, symlinks=True)
                 continue
-            try:
-                os.link(path, target, follow_symlinks=False)
-            except (OSError, NotImplementedError):
-                shutil.copy2(path, target, follow_symlinks=False)
+            link_or_copy(path, target)
 
     def _swap(self) -> None:
         """Where the system cannot exchange two folders, `_recover` mends a crash between the renames."""
@@ -138,7 +136,7 @@ class ResultsFolder:
             finally:
                 if not self.path.exists():
                     self._retired.rename(self.path)
-            shutil.rmtree(self._retired, ignore_errors=True)
+            self._retired.rename(self._staged)
 
 
 def _exchange(first: Path, second: Path) -> bool:
@@ -148,12 +146,3 @@ def _exchange(first: Path, second: Path) -> bool:
         return False
     status = renameat2(_AT_WORKING_FOLDER, bytes(first), _AT_WORKING_FOLDER, bytes(second), _RENAME_EXCHANGE)
     return status == 0
-
-
-def _flush(path: Path) -> None:
-    if os.name == "posix":
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

@@ -1,0 +1,89 @@
+"""From the arguments that the calls on networks share to a `Query`."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple, Protocol, TypedDict
+
+from qmcbench.core.errors import InputError, located, quoted
+from qmcbench.core.registry import Entry
+from qmcbench.model import library
+from qmcbench.model.helper_nodes import with_joint, with_likelihoods
+from qmcbench.model.network import Network
+from qmcbench.model.query import Query, find_node
+
+
+class HasItems(Protocol):
+    """A mapping, or a row of a data frame."""
+
+    def items(self) -> Iterable[tuple[object, object]]: ...
+
+
+NodeName = str | int
+"""A number stands for the name that it spells, as in a UAI file, whose nodes are named 0, 1, ..."""
+Evidence = HasItems | Iterable[tuple[NodeName, object]] | None
+"""The observed state of each node. A state may be any value that prints as its name, such as True."""
+Likelihood = Mapping[str, Sequence[float]] | Mapping[int, Sequence[float]] | Iterable[tuple[NodeName, object]] | None
+File = str | os.PathLike[str] | None
+
+
+class _SharedOptions(TypedDict, total=False):
+    """The keywords that do not decide the type of the answer, for the calls' overloads."""
+
+    evidence_file: File
+    nodes: Iterable[NodeName] | None
+    likelihood: Likelihood
+    row_order: str
+    jobs: int | None
+    progress: Callable[[float, float], None] | None
+
+
+class ExactOptions(_SharedOptions, total=False):
+    memory_gib: float
+    max_seconds: float
+
+
+class InferOptions(_SharedOptions, total=False):
+    sampler: Entry | None
+    sequence: Entry | None
+    estimator: str | None
+    n: int | str | None
+    tolerance: float | None
+    seconds: float | None
+    seed: int
+    exact: bool
+
+
+class Question(NamedTuple):
+    query: Query
+    nodes: list[int]
+    """Those whose marginals answer it."""
+
+
+def make_query(network: Network, evidence: Evidence, evidence_file: File, likelihood: Likelihood) -> Query:
+    findings = _pairs(evidence)
+    if evidence_file is not None:
+        findings += library.read_evidence_file(library.find_evidence_file(evidence_file), network)
+    with located(network.name):
+        return with_likelihoods(Query.from_names(network, findings), _pairs(likelihood))
+
+
+def make_question(network: Network, query: Query, names: Iterable[NodeName] | None, joint: bool) -> Question:
+    """`network` is the user's own, without helper nodes."""
+    if isinstance(names, str):
+        names = [names]
+    with located(network.name):
+        nodes = list(dict.fromkeys(find_node(network, name) for name in (() if names is None else names)))
+        if observed := [node for node in nodes if node in query.evidence]:
+            raise InputError(f"the node {quoted(network.nodes[observed[0]])} is evidence, so it has no marginal.")
+        if joint:
+            query = with_joint(query, nodes)
+            return Question(query, query.free[-1:])
+    return Question(query, nodes or query.free)
+
+
+def _pairs(given: Evidence | Likelihood) -> list[tuple[object, object]]:
+    if given is None:
+        return []
+    if hasattr(given, "columns"):
+        raise InputError("a whole data frame is many cases. Pass it as 'cases', or pass one of its rows.")
+    return list(given.items() if hasattr(given, "items") else given)

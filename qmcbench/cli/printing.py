@@ -1,0 +1,180 @@
+"""Answers about networks, in each output format."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+
+import click
+import numpy as np
+
+from qmcbench.cli.output import print_csv_rows, print_json, print_table
+from qmcbench.estimation.case_answers import CaseAnswers
+from qmcbench.estimation.joint_table import Joint, joint_rows
+from qmcbench.estimation.probability_tables import ByState, Inference, Marginals
+from qmcbench.model.network import Network
+
+_EXACT_DECIMALS = 6
+"""For an answer with no half-widths to say how many of its decimals matter."""
+_FEWEST_DECIMALS = 3
+"""However wide the intervals are, a probability of a few tenths of a percent does not print as 0."""
+_MOST_DECIMALS = 9
+"""The forward kernel resolves probabilities to 5e-10."""
+_EXPONENT_SLACK = 1e-6
+"""A Pr(e) that rounding left just under a power of ten prints as 1.0000e-2, and not as 10.0000e-3."""
+_BAR_CELLS = 20
+"""The length of the bar of probability 1, so that a cell is 5 %."""
+_PARTIAL_CELLS = " ▏▎▍▌▋▊▉"
+"""Unicode's blocks of 0 to 7 eighths of a cell."""
+
+
+def print_marginals(network: Network, answer: Marginals, output: str) -> None:
+    half_widths = answer.half_widths if isinstance(answer, Inference) else None
+    if output == "json":
+        print_json(_fields(answer))
+    elif output == "csv":
+        header = ["node", "state", "probability", *([] if half_widths is None else ["half_width"])]
+        print_csv_rows(header, (row.values() for row in answer.rows()))
+    elif output == "uai":
+        _print_as_uai(network, answer)
+    else:
+        is_exact = not isinstance(answer, Inference) or answer.exact
+        if answer.marginals:
+            _print_as_table(answer.marginals, None if is_exact else half_widths)
+        _print_totals(network, answer)
+
+
+def print_joint(network: Network, joint: Joint, output: str) -> None:
+    header, rows = joint_rows(joint)
+    if output == "json":
+        fields = {
+            key: value for key, value in _fields(joint.summary).items() if key not in ("marginals", "half_widths")
+        }
+        numbers = header[len(joint.nodes) :]
+        entries = [{"states": row[: len(joint.nodes)], **dict(zip(numbers, row[len(joint.nodes) :]))} for row in rows]
+        print_json({"nodes": joint.nodes, "joint": entries, **fields})
+    elif output == "csv":
+        print_csv_rows(header, rows)
+    else:
+        _print_rows(header, rows, joint.half_widths is not None)
+        _print_totals(network, joint.summary)
+
+
+def print_cases(answers: CaseAnswers, output: str) -> None:
+    has_widths = answers.half_widths is not None
+    header = ["case", *answers.header, "probability", *(["half_width"] if has_widths else [])]
+    if output == "json":
+        print_json({"cases": [_case_fields(answers, case) for case in range(len(answers.cases))]})
+        return
+    rows = ([label, *row] for case, label in enumerate(answers.cases) for row in _rows_of_case(answers, case))
+    if output == "csv":
+        print_csv_rows(header, rows)
+    else:
+        _print_rows(header, list(rows), has_widths)
+
+
+def _rows_of_case(answers: CaseAnswers, case: int) -> Iterator[list]:
+    numbers = [table[case].tolist() for table in (answers.probabilities, answers.half_widths) if table is not None]
+    for column in np.flatnonzero(~np.isnan(answers.probabilities[case])).tolist():
+        yield [*answers.columns[column], *(row[column] for row in numbers)]
+
+
+def _case_fields(answers: CaseAnswers, case: int) -> dict[str, object]:
+    if case in answers.errors:
+        return {"case": answers.cases[case], "error": answers.errors[case]}
+    fields: dict = {"case": answers.cases[case], "log10_evidence": float(answers.log10_evidence[case])}
+    parts = len(answers.header)
+    for row in _rows_of_case(answers, case):
+        if answers.header == ("node", "state"):
+            for key, number in zip(("marginals", "half_widths"), row[parts:]):
+                fields.setdefault(key, {}).setdefault(row[0], {})[row[1]] = number
+        else:
+            numbers = dict(zip(("probability", "half_width"), row[parts:]))
+            fields.setdefault("joint", []).append({"states": row[:parts], **numbers})
+    return fields
+
+
+def _fields(answer: Marginals) -> dict[str, object]:
+    """Leave out the half-widths and the soft evidence where there are none."""
+    fields = asdict(answer)
+    if fields.get("half_widths") is None:
+        fields.pop("half_widths", None)
+    if not answer.likelihood:
+        del fields["likelihood"]
+    return fields
+
+
+def _print_totals(network: Network, answer: Marginals) -> None:
+    if not network.directed and answer.log10_z is not None:
+        click.echo(f"\nZ = {_power_of_ten(answer.log10_z)}")
+    if (answer.evidence or answer.likelihood) and answer.log10_evidence is not None:
+        click.echo(f"\nPr(e) = {_power_of_ten(answer.log10_evidence)}")
+
+
+def _print_rows(header: list[str], rows: list[list], has_widths: bool) -> None:
+    """Each row ends in a probability, and perhaps its half-width."""
+    labels = len(header) - 1 - has_widths
+    decimals = _decimals([row[-1] for row in rows] if has_widths else [])
+    lines = []
+    for row in rows:
+        widths = ["" if math.isnan(row[-1]) else _plus_or_minus(row[-1], decimals)] if has_widths else []
+        lines.append([*map(str, row[:labels]), f"{row[labels]:.{decimals}f}", *widths, _bar(row[labels])])
+    titles = [*header[:labels], "probability", *(["95 %"] if has_widths else []), ""]
+    print_table(titles, lines, numeric=[labels <= column < len(header) for column in range(len(titles))])
+
+
+def _print_as_uai(network: Network, answer: Marginals) -> None:
+    """The competitions' MAR file: the number of nodes, then each node's size and marginal, the findings included."""
+    words: list[object] = [len(network.nodes)]
+    for node, states in zip(network.nodes, network.states):
+        words.append(len(states))
+        if node in answer.evidence:
+            words += [int(state == answer.evidence[node]) for state in states]
+        else:
+            words += answer.marginals[node].values()
+    click.echo(f"MAR\n{' '.join(map(str, words))}")
+
+
+def _print_as_table(marginals: ByState, half_widths: ByState | None) -> None:
+    decimals = _decimals([width for states in (half_widths or {}).values() for width in states.values()])
+    rows = []
+    for node, states in marginals.items():
+        for number, (state, probability) in enumerate(states.items()):
+            heading = node if number == 0 else ""
+            row = [heading, state, f"{probability:.{decimals}f}"]
+            if half_widths:
+                row.append(_plus_or_minus(half_widths[node][state], decimals))
+            rows.append([*row, _bar(probability)])
+    numeric_columns = ["Probability", "95 %"] if half_widths else ["Probability"]
+    header = ["Node", "State", *numeric_columns, ""]
+    print_table(header, rows, numeric=[name in numeric_columns for name in header])
+
+
+def _decimals(half_widths: Sequence[float]) -> int:
+    """Return the decimals that show two significant digits of the widest half-width."""
+    widest = max((width for width in half_widths if width > 0), default=0)
+    if not widest:
+        return _EXACT_DECIMALS
+    first_significant = -math.floor(math.log10(widest))
+    decimals = max(first_significant + 1, _FEWEST_DECIMALS)
+    return min(decimals, _MOST_DECIMALS)
+
+
+def _plus_or_minus(half_width: float, decimals: int) -> str:
+    """Round up, so that no interval looks narrower than it is."""
+    scale = 10**decimals
+    rounded_up = math.ceil(half_width * scale) / scale
+    return f"± {rounded_up:.{decimals}f}"
+
+
+def _power_of_ten(log10: float) -> str:
+    """Write a number from its logarithm, because the number itself may be too small for a float."""
+    exponent = math.floor(log10 + _EXPONENT_SLACK)
+    mantissa = 10 ** (log10 - exponent)
+    return f"{mantissa:.4f}e{exponent}"
+
+
+def _bar(probability: float) -> str:
+    steps_in_cell = len(_PARTIAL_CELLS)
+    steps = round(min(probability, 1) * _BAR_CELLS * steps_in_cell)
+    full_cells, rest = divmod(steps, steps_in_cell)
+    return "█" * full_cells + _PARTIAL_CELLS[rest]

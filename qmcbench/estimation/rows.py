@@ -1,0 +1,96 @@
+"""Equally weighted samples from the posterior, in blocks: exact ones where that is in reach, or else resampled ones."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from qmcbench.core.errors import RunError
+from qmcbench.core.seeds import derive_seed
+from qmcbench.core.shares import power_of_two_below, share_of
+from qmcbench.elimination.look_ahead import LookAhead, look_ahead
+from qmcbench.elimination.reduction import ReducedQuery
+from qmcbench.elimination.traps import possible_traps
+from qmcbench.estimation.trust import samples_for_proof
+from qmcbench.model.query import Query
+from qmcbench.samplers.forward.program import Program
+from qmcbench.samplers.posterior import posterior_network
+from qmcbench.samplers.tempering.plan import Tempering, TemperingPlan
+from qmcbench.samplers.whole_samples import filter_particles
+from qmcbench.sequences.base import Sequence
+
+_LARGEST_TABLE = 2**24
+_PLANNING_SECONDS = 10.0
+"""Exact rows are worth a longer wait than an estimate's look-ahead is."""
+_SWEEPS = 2
+_BLOCK_STATES = 2**22
+"""Nodes times rows in one block: a few MiB, whatever N is."""
+_FEWEST_PARTICLES = 2**14
+"""A resampled block has at least this many behind it, since the bias of resampling falls as one over their number."""
+_FEWEST_EFFECTIVE = 50
+
+
+class Block(NamedTuple):
+    states: list[np.ndarray]
+    """For each node."""
+    effective: float | None
+    """How many independent rows these are worth, if they were resampled."""
+
+
+def sample_blocks(query: Query, sequence: Sequence, total: int, seed: int) -> Iterator[Block]:
+    reduced = ReducedQuery(query)
+    ahead = look_ahead(reduced, _LARGEST_TABLE, _SWEEPS, _PLANNING_SECONDS)
+    size = power_of_two_below(max(1, _BLOCK_STATES // len(query.network.nodes)))
+    if ahead.is_exact:
+        return _exact_blocks(ahead, sequence, total, size, seed)
+    return _resampled_blocks(ahead, sequence, total, max(size, _FEWEST_PARTICLES), seed)
+
+
+def _exact_blocks(ahead: LookAhead, sequence: Sequence, total: int, size: int, seed: int) -> Iterator[Block]:
+    if not ahead.steps:  # the evidence has settled every node
+        for start in range(0, total, size):
+            yield Block(ahead.reduced.original_states(np.empty((0, min(size, total - start)))), None)
+        return
+    network = posterior_network(ahead)
+    sequence.check(len(network.nodes), total)
+    points = sequence.points(len(network.nodes), total, seed)
+    program = Program(network.sizes, [network.factors[node] for node in network.order], [], [])
+    for start in range(0, total, size):
+        drawn = program.draw(points, np.arange(len(network.nodes)), start, min(start + size, total))
+        yield Block(ahead.reduced.original_states(drawn), None)
+
+
+def _resampled_blocks(ahead: LookAhead, sequence: Sequence, total: int, size: int, seed: int) -> Iterator[Block]:
+    """The first block decides on the method, by the same bound as the rule of trust."""
+    count = math.ceil(total / size)
+    sequence.check(len(ahead.steps), count * size)
+    points = sequence.points(len(ahead.steps), count * size, seed)
+    generator = np.random.default_rng(derive_seed(seed, "resampling"))
+    tempering = None
+    for number in range(count):
+        if tempering is None:
+            states, log_z, effective = filter_particles(ahead, points.block(number * size, size), generator)
+            if number == 0 and samples_for_proof(ahead.log_bound, log_z) > size:
+                tempering = _tempering_plan(ahead.reduced, seed)
+        if tempering is not None:
+            cooling = tempering.cooled(size, derive_seed(seed, number))
+            states, effective = cooling.final_states(), cooling.effective_founders
+        if effective < _FEWEST_EFFECTIVE:
+            raise RunError(_untrusted(f"{size:,} of them count as {effective:.1f}"))
+        # Copies of one particle are neighbours, so the rows are picked and ordered at random.
+        rows = share_of(total, count, number)
+        kept = generator.permutation(size)[:rows]
+        yield Block(ahead.reduced.original_states(states[:, kept]), 1 / (1 / effective + 1 / rows - 1 / size))
+
+
+def _tempering_plan(reduced: ReducedQuery, seed: int) -> TemperingPlan:
+    if not possible_traps(reduced.factors):
+        plan = TemperingPlan(reduced, Tempering().step, derive_seed(seed, "plan"))
+        if not plan.has_hidden_phase:
+            return plan
+    raise RunError(_untrusted("a mode that they all miss cannot be ruled out"))
+
+
+def _untrusted(cause: str) -> str:
+    return f"the samples cannot be trusted: {cause}. 'qmcbench infer' or 'qmcbench exact' may still give the marginals."

@@ -1,0 +1,105 @@
+"""Many cases of evidence: one row each, with a column for each node that may be observed."""
+
+import os
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qmcbench.core.errors import InputError, located, quoted
+from qmcbench.core.text import warn_about
+from qmcbench.model.case_file import plain, read_rows
+from qmcbench.model.network import Network
+from qmcbench.model.query import find_node, find_state, is_missing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+UNOBSERVED = -1
+_GAPS = ("", "na", "n/a", "#n/a", "nan", "null", "?", "*")
+"""How R, pandas, Excel, Weka and Netica write a missing value. A state of the same name comes first."""
+
+
+@dataclass
+class Cases:
+    labels: Sequence[Hashable]
+    """A file's cases count from 1, and a data frame's keep its index."""
+    places: Sequence[str]
+    """What a message calls each case."""
+    nodes: list[int] = field(default_factory=list)
+    states: np.ndarray = field(default_factory=lambda: np.empty(0))
+    """A row for each case, and a column for each of `nodes`."""
+    faults: dict[int, str] = field(default_factory=dict)
+    """Why each case that could not be read could not, by its place among the cases."""
+
+    def findings(self, case: int) -> dict[int, int]:
+        return {node: state for node, state in zip(self.nodes, self.states[case].tolist()) if state != UNOBSERVED}
+
+
+def load_cases(source: "str | os.PathLike[str] | pd.DataFrame", network: Network) -> Cases:
+    if isinstance(source, str | os.PathLike):
+        with located(source):
+            return _from_file(Path(source), network)
+    if not hasattr(source, "iloc") or not hasattr(source, "columns"):
+        raise InputError(f"the cases are a CSV file or a data frame, not a {type(source).__name__}.")
+    cases = Cases(source.index.tolist(), [f"case {label}" for label in source.index])
+    columns = [source.iloc[:, column].tolist() for column in range(source.shape[1])]
+    with located("cases"):
+        return _with_columns(cases, list(map(str, source.columns)), columns, network, "cases")
+
+
+def _from_file(path: Path, network: Network) -> Cases:
+    header, rows = read_rows(path, set(network.nodes))
+    cases = Cases(range(1, len(rows) + 1), [f"case {number} (line {row.line})" for number, row in enumerate(rows, 1)])
+    for case, row in enumerate(rows):
+        if any(cell.strip() for cell in row.cells[len(header) :]):
+            cases.faults[case] = f"it has {len(row.cells)} cells, and the header has {len(header)}."
+    columns = [[row.cells[column] if column < len(row.cells) else "" for row in rows] for column in range(len(header))]
+    return _with_columns(cases, header, columns, network, path)
+
+
+def _with_columns(
+    cases: Cases, header: list[str], columns: Sequence[Sequence[object]], network: Network, source: object
+) -> Cases:
+    states, strangers = [], []
+    folded = {name.casefold() for name in network.nodes}
+    for title, column in zip(header, columns):
+        name = title if title in network.index else plain(title)
+        if name.casefold() not in folded:
+            strangers += [quoted(title)] if name or any(column) else []
+            continue
+        node = find_node(network, name)
+        if node in cases.nodes:
+            raise InputError(f"two columns are both the node {quoted(network.nodes[node])}. Remove one.")
+        cases.nodes.append(node)
+        states.append(_states_in(column, network, node, cases.faults))
+    if not cases.nodes:
+        raise InputError("no column is a node of the network.")
+    if strangers:
+        warn_about(source, [f"these columns are no nodes of the network, and were left out: {', '.join(strangers)}."])
+    cases.states = np.array(states, np.int64).T
+    return cases
+
+
+def _states_in(column: Sequence[object], network: Network, node: int, faults: dict[int, str]) -> list[int]:
+    known: dict[str, int | str] = {}
+    states = []
+    for case, cell in enumerate(column):
+        text = str(cell) if isinstance(cell, str) or not is_missing(cell) else ""
+        if text not in known:
+            known[text] = _state_or_fault(text, network, node)
+        state = known[text]
+        if isinstance(state, str):
+            faults.setdefault(case, state)
+        states.append(UNOBSERVED if isinstance(state, str) else state)
+    return states
+
+
+def _state_or_fault(text: str, network: Network, node: int) -> int | str:
+    name = text if text in network.states[node] else plain(text)
+    try:
+        return find_state(network, node, name)
+    except InputError as error:
+        return UNOBSERVED if name.casefold() in _GAPS else str(error)
