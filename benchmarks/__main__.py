@@ -15,6 +15,7 @@ SECTIONS = (
     "kernels",
     "release",
     "exact",
+    "questions",
     "sequences",
     "scaling",
     "time_to_error",

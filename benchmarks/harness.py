@@ -16,6 +16,12 @@ from qmcbench.samplers.base import Plan
 from qmcbench.samplers.tally import Tally
 from qmcbench.sequences.base import SEQUENCES
 
+_PEAK_MEMORY = """
+import resource, subprocess, sys
+subprocess.run([sys.executable, "-m", "qmcbench", *sys.argv[1:]], check=True, stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+"""
+
 
 class Row(NamedTuple):
     what: str
@@ -60,3 +66,8 @@ def present(names: Iterable[str]) -> list[str]:
 def python(*arguments: Any) -> str:
     command = [sys.executable, *map(str, arguments)]
     return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+
+def peak_mib(*command: Any) -> float:
+    """Return the peak resident size of one qmcbench command. A process between us and it counts no other child."""
+    return float(python("-c", _PEAK_MEMORY, *command))

@@ -11,18 +11,12 @@ from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
-from benchmarks.harness import Row, fastest, judged, present, python, sample
+from benchmarks.harness import Row, fastest, judged, peak_mib, present, sample
 from qmcbench.model.library import load_network
 from qmcbench.model.query import Query
 from qmcbench.samplers.logic import Logic
 from tests.generators import random_network
 from tests.writers import write_bif
-
-_PEAK_MEMORY = """
-import resource, subprocess, sys
-subprocess.run([sys.executable, "-m", "qmcbench", *sys.argv[1:]], check=True, capture_output=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
-"""
 
 
 def rows() -> Iterator[Row]:
@@ -42,9 +36,7 @@ def rows() -> Iterator[Row]:
         "infer alarm --sampler logic --sequence lhs",
         "integrate example-3 --sampler vegas",
     ):
-        _, small, large = (
-            float(python("-c", _PEAK_MEMORY, *command.split(), "-n", 2**power)) for power in (20, 20, 26)
-        )
+        _, small, large = (peak_mib(*command.split(), "-n", 2**power) for power in (20, 20, 26))
         yield judged(
             f"Memory of '{command}' at N = 2^26",
             f"{large:.0f} MiB",

@@ -1,0 +1,83 @@
+"""Samples and many cases.
+
+All on ALARM and one thread, as whole public calls on a loaded network, each ending in a data frame or an array.
+A case is a random sample with each node hidden at a chance of one half, so hardly any two are equal. pgmpy takes no
+gaps, and builds the joint table of all hidden nodes. So against it, the same three nodes are hidden in every case.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pyagrum
+
+import qmcbench
+from benchmarks.harness import Row, fastest, judged, peak_mib
+from tests.oracles import to_pgmpy, to_pyagrum
+
+ROWS = 1_000_000
+CASES = 10_000
+HIDDEN_SHARE = 0.5
+HIDDEN_FOR_PGMPY = 3
+
+
+def rows() -> Iterator[Row]:
+    network = qmcbench.load_network("alarm")
+    yield from _samples(network)
+    yield from _cases(network)
+
+
+def _ratio(what: str, best: dict[str, float], peer: str, target: float) -> Row:
+    return judged(what, f"{best['ours']:.3f} s", f"{peer} {best[peer]:.3f} s", best[peer] / best["ours"], target)
+
+
+def _samples(network: qmcbench.Network) -> Iterator[Row]:
+    agrum, pgmpy = to_pyagrum(network), to_pgmpy(network)
+
+    def agrum_frame() -> pd.DataFrame:
+        generator = pyagrum.BNDatabaseGenerator(agrum)
+        generator.drawSamples(ROWS)
+        return generator.to_pandas()
+
+    peers = {"pyAgrum": agrum_frame, "pgmpy": partial(pgmpy.simulate, ROWS, show_progress=False)}
+    best = fastest({"ours": partial(qmcbench.sample, network, ROWS), **peers}, rounds=2)
+    yield _ratio("A million rows, against `simulate`", best, "pgmpy", 100)
+    yield _ratio("A million rows, against `BNDatabaseGenerator`", best, "pyAgrum", 30)
+    small, large = (peak_mib("sample", "alarm", "-n", 2**power) for power in (19, 23))
+    shown = f"{large:.0f} MiB", f"2^19 rows {small:.0f} MiB"
+    yield judged("Memory of `qmcbench sample` for 2^23 rows", *shown, large / small, 1.1, most=True)
+
+
+def _cases(network: qmcbench.Network) -> Iterator[Row]:
+    generator = np.random.default_rng(0)
+    samples = qmcbench.sample(network, 10 * CASES, sequence="random").astype(object)
+    many = samples.mask(generator.random(samples.shape) < HIDDEN_SHARE)
+    with_gaps = many[:CASES]
+    whole = samples[:CASES].drop(columns=generator.choice(network.nodes, HIDDEN_FOR_PGMPY, replace=False))
+
+    def ours(cases: pd.DataFrame) -> np.ndarray:
+        return qmcbench.exact_marginals(network, cases=cases, jobs=1).probabilities
+
+    loop = partial(_agrum_loop, network, to_pyagrum(network), with_gaps)
+    best = fastest({"ours": partial(ours, with_gaps), "pyAgrum": loop, "many": partial(ours, many)}, rounds=3)
+    yield _ratio("10,000 cases, against a loop over `LazyPropagation`", best, "pyAgrum", 1)
+    shown = f"{best['many']:.3f} s", f"10,000 cases {best['ours']:.3f} s"
+    yield judged("100,000 cases", *shown, best["many"] / best["ours"], 11, most=True)
+
+    best = fastest({"ours": partial(ours, whole)}, rounds=3)
+    best |= fastest({"pgmpy": partial(to_pgmpy(network).predict_probability, whole)}, rounds=1)
+    yield _ratio("10,000 cases, against `predict_probability`", best, "pgmpy", 50)
+
+
+def _agrum_loop(network: qmcbench.Network, model: pyagrum.BayesNet, cases: pd.DataFrame) -> list[list[np.ndarray]]:
+    """One engine serves all cases, so that it keeps its junction tree where it can."""
+    engine = pyagrum.LazyPropagation(model)
+    engine.setNumberOfThreads(1)
+    answers = []
+    for case in cases.to_dict("records"):
+        findings = {network.index[node]: state for node, state in case.items() if isinstance(state, str)}
+        engine.setEvidence({node: network.states[node].index(state) for node, state in findings.items()})
+        engine.makeInference()
+        answers.append([engine.posterior(node).toarray() for node in range(len(network.nodes)) if node not in findings])
+    return answers
