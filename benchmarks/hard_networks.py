@@ -66,10 +66,10 @@ def _rows_with_answers(instances: dict) -> Iterator[Row]:
     yield judged("The same: % of states covered", "", "", 100 * np.mean(covered), 93)
     methods = Counter(_kind(trial.answer) for trial in trials)
     yield Row("The same: the methods chosen", ", ".join(f"{method} {count}" for method, count in methods.most_common()))
-    shares = [trial.seconds / 10 for trial in trials]
-    worst = max(trials, key=lambda trial: abs(trial.seconds - 10))
-    shown = f"{10 * min(shares):.1f} to {10 * max(shares):.1f} s; the worst is {worst.name}"
-    yield judged("The same: % off the time allowed", shown, "", 10 * abs(worst.seconds - 10), 20, most=True)
+    # An answer with nothing left to sample may come early.
+    slowest = max(trials, key=lambda trial: trial.seconds)
+    shown = f"{min(trial.seconds for trial in trials):.1f} to {slowest.seconds:.1f} s; the slowest is {slowest.name}"
+    yield judged("The same: % over the time allowed", shown, "", max(0, 10 * (slowest.seconds - 10)), 20, most=True)
 
 
 def _kind(answer: qmcbench.Inference) -> str:

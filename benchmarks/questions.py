@@ -3,9 +3,10 @@
 All on ALARM and one thread, as whole public calls on a loaded network, each ending in a data frame or an array.
 A case is a random sample with each node hidden at a chance of one half, so hardly any two are equal. pgmpy takes no
 gaps, and builds the joint table of all hidden nodes. So against it, the same three nodes are hidden in every case.
+pgmpy is timed on a tenth of the work. pyAgrum only draws its rows, because its `to_pandas` takes far longer than that.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -13,13 +14,14 @@ import pandas as pd
 import pyagrum
 
 import qmcbench
-from benchmarks.harness import Row, fastest, judged, peak_mib
+from benchmarks.harness import Row, fastest, judged, peak_mib, seconds_of
 from tests.oracles import to_pgmpy, to_pyagrum
 
 ROWS = 1_000_000
 CASES = 10_000
 HIDDEN_SHARE = 0.5
 HIDDEN_FOR_PGMPY = 3
+PGMPY_SHARE = 10
 
 
 def rows() -> Iterator[Row]:
@@ -32,16 +34,19 @@ def _ratio(what: str, best: dict[str, float], peer: str, target: float) -> Row:
     return judged(what, f"{best['ours']:.3f} s", f"{peer} {best[peer]:.3f} s", best[peer] / best["ours"], target)
 
 
+def _scaled_up(call: Callable[[], object]) -> float:
+    return PGMPY_SHARE * seconds_of(call)
+
+
 def _samples(network: qmcbench.Network) -> Iterator[Row]:
     agrum, pgmpy = to_pyagrum(network), to_pgmpy(network)
 
-    def agrum_frame() -> pd.DataFrame:
-        generator = pyagrum.BNDatabaseGenerator(agrum)
-        generator.drawSamples(ROWS)
-        return generator.to_pandas()
-
-    peers = {"pyAgrum": agrum_frame, "pgmpy": partial(pgmpy.simulate, ROWS, show_progress=False)}
-    best = fastest({"ours": partial(qmcbench.sample, network, ROWS), **peers}, rounds=2)
+    calls = {
+        "ours": partial(qmcbench.sample, network, ROWS),
+        "pyAgrum": lambda: pyagrum.BNDatabaseGenerator(agrum).drawSamples(ROWS),
+    }
+    best = fastest(calls, rounds=3)
+    best["pgmpy"] = _scaled_up(partial(pgmpy.simulate, ROWS // PGMPY_SHARE, show_progress=False))
     yield _ratio("A million rows, against `simulate`", best, "pgmpy", 100)
     yield _ratio("A million rows, against `BNDatabaseGenerator`", best, "pyAgrum", 30)
     small, large = (peak_mib("sample", "alarm", "-n", 2**power) for power in (19, 23))
@@ -66,7 +71,7 @@ def _cases(network: qmcbench.Network) -> Iterator[Row]:
     yield judged("100,000 cases", *shown, best["many"] / best["ours"], 11, most=True)
 
     best = fastest({"ours": partial(ours, whole)}, rounds=3)
-    best |= fastest({"pgmpy": partial(to_pgmpy(network).predict_probability, whole)}, rounds=1)
+    best["pgmpy"] = _scaled_up(partial(to_pgmpy(network).predict_probability, whole[: CASES // PGMPY_SHARE]))
     yield _ratio("10,000 cases, against `predict_probability`", best, "pgmpy", 50)
 
 

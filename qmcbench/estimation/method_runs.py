@@ -25,6 +25,10 @@ from qmcbench.samplers.tally import Tally
 
 _FIRST_ROUND_SHARE = 1 / 16
 """The first round has no deadline, so it is kept to this share of the time, by the plan's rough forecast."""
+_SLOW_ROUND_SHARE = 0.2
+_ONLY_ROUND_SHARE = 0.6
+"""Where even the smallest round is slow, a trial round would take the time that the answer needs. So the first is
+planned as the only one, with a margin for the forecast."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,9 @@ def sample(task: Task, choice: Choice, stop: Stop) -> Sampled:
 def _first_round(plan: Plan, stop: Stop) -> int:
     if stop.seconds is None or not plan.seconds_a_sample:
         return FIRST_ROUND
+    overhead = RUNS * plan.seconds_a_run
+    if overhead > _SLOW_ROUND_SHARE * stop.seconds:
+        return max(RUNS, int((_ONLY_ROUND_SHARE * stop.seconds - overhead) / plan.seconds_a_sample))
     affordable = int(_FIRST_ROUND_SHARE * stop.seconds / plan.seconds_a_sample)
     return min(FIRST_ROUND, power_of_two_below(max(RUNS, affordable)))
 

@@ -12,7 +12,7 @@ from qmcbench.core.errors import InputError, located, quoted
 from qmcbench.core.text import warn_about
 from qmcbench.model.case_file import plain, read_rows
 from qmcbench.model.network import Network
-from qmcbench.model.query import find_node, find_state, is_missing
+from qmcbench.model.query import find_node, find_state
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,7 +45,8 @@ def load_cases(source: "str | os.PathLike[str] | pd.DataFrame", network: Network
     if not hasattr(source, "iloc") or not hasattr(source, "columns"):
         raise InputError(f"the cases are a CSV file or a data frame, not a {type(source).__name__}.")
     cases = Cases(source.index.tolist(), [f"case {label}" for label in source.index])
-    columns = [source.iloc[:, column].tolist() for column in range(source.shape[1])]
+    cells = source.astype(object).where(source.notna(), "")
+    columns = [cells.iloc[:, column].tolist() for column in range(source.shape[1])]
     with located("cases"):
         return _with_columns(cases, list(map(str, source.columns)), columns, network, "cases")
 
@@ -87,7 +88,7 @@ def _states_in(column: Sequence[object], network: Network, node: int, faults: di
     known: dict[str, int | str] = {}
     states = []
     for case, cell in enumerate(column):
-        text = str(cell) if isinstance(cell, str) or not is_missing(cell) else ""
+        text = str(cell)
         if text not in known:
             known[text] = _state_or_fault(text, network, node)
         state = known[text]

@@ -38,6 +38,8 @@ class Plan:
     """The log of the most that a sample can weigh, which is an upper bound on Z."""
     seconds_a_sample = 0.0
     """A rough forecast, from the plans whose samples can be so slow that a limit on time must allow for it."""
+    seconds_a_run: float = 0.0
+    """The same, for what a run costs however few its samples are."""
     notes: tuple[str, ...] = ()
 
     def start(self, sequence: Sequence, total: int, seed: int) -> Run:

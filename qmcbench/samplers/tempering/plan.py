@@ -30,6 +30,8 @@ _LEVELS_A_SAMPLE = 8
 keeps a sample at about nine sweeps on any network."""
 _SECONDS_A_NODE, _SECONDS_A_TABLE = 7e-9, 3e-9
 """In one sweep of one chain, as measured on the competitions' instances."""
+_SECONDS_AN_ENTRY = 1e-9
+"""A sweep streams all tables from memory, for one chain as for a whole block."""
 _BATCH_STATES = 2**26
 """Chains times nodes in one batch: 128 MiB, which resampling briefly doubles."""
 _BYTES_A_CHAIN = 64
@@ -68,6 +70,7 @@ class TemperingPlan(Plan):
         blankets = self._landscape.blankets
         a_sweep = _SECONDS_A_NODE * len(blankets.nodes) + _SECONDS_A_TABLE * len(blankets.tables)
         self.seconds_a_sample = a_sweep * (1 + len(self.levels) / self._samples_a_chain)
+        self.seconds_a_run = _SECONDS_AN_ENTRY * len(blankets.entries) * (len(self.levels) + self._samples_a_chain)
         most_chains = _BATCH_STATES // (len(blankets.nodes) + _BYTES_A_CHAIN // 2)
         self._batch = most_chains * self._samples_a_chain
 
