@@ -21,10 +21,11 @@ SEEDS = 100
 
 
 def rows() -> Iterator[Row]:
-    rough = {"name": "population", "table_size": 64}
+    # With smaller tables than these, the bound is too loose to prove an answer, and none would be trusted.
+    on_grid, on_andes = ({"name": "population", "table_size": size} for size in (64, 256))
     for what, query, sampler in (
-        ("A 10 × 10 grid, population with tables of 64", Query(grid(0, 10, 0.5)), rough),
-        ("ANDES, 20 findings, population with tables of 64", random_evidence(load_network("andes"), 20), rough),
+        ("A 10 × 10 grid, population with tables of 64", Query(grid(0, 10, 0.5)), on_grid),
+        ("ANDES, 20 findings, population with tables of 256", random_evidence(load_network("andes"), 20), on_andes),
         ("A coupled network, tempering", coupled(0, 0.5, 10)[0], "tempering"),
         ("Hailfinder, 10 findings, epis-bn", random_evidence(load_network("hailfinder"), 10), "epis-bn"),
         (

@@ -1,5 +1,6 @@
 """The method that `infer` uses, and its plan. docs/choosing.md explains the choice."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -27,7 +28,12 @@ _LARGEST_TABLE = 2**24
 _POPULATION_NODES = 3000
 """Past this many nodes, even laying out a population takes seconds."""
 _WIDEST = 64
-"""With more bits alive, particles hardly ever merge, and sorting them costs more than it gains."""
+"""With more bits alive, particles hardly ever merge, and sorting them gains little even for a fixed N."""
+_MERGING_MARGIN = 6
+"""In equal time the forward kernel, which is over ten times as fast, is better unless most particles merge. They do
+where the bits alive exceed log2(N) by no more than this, as measured on the packaged networks."""
+_SECONDS_TO_A_TOLERANCE = 1.0
+"""With no limit on time, the method is chosen as for this one."""
 _POSTERIOR_ENTRIES = 2**21
 """The forward kernel clears and reads a histogram as large as its tables for each piece of work."""
 _PILOT_SAMPLES = 2**9
@@ -74,11 +80,18 @@ def best_method(query: Query, estimator: str | None, stop: Stop, seed: int) -> C
     if suits_forward and len(ahead.steps) > _POPULATION_NODES:
         return _forward(ahead, estimator)
     plan = PopulationPlan(population, ahead, estimator)
-    if suits_forward and plan.width > _WIDEST:
+    if suits_forward and plan.width > _widest_population(plan, stop):
         return _forward(ahead, estimator)
     if may_temper and not ahead.is_exact and not _can_be_proved(plan, stop, seed):
         return _tempering(reduced, seed, plan)
     return Choice(method, plan)
+
+
+def _widest_population(plan: PopulationPlan, stop: Stop) -> float:
+    if not stop.open_ended:
+        return _WIDEST
+    samples = (stop.seconds or _SECONDS_TO_A_TOLERANCE) / plan.seconds_a_sample
+    return math.log2(max(samples, 1)) + _MERGING_MARGIN
 
 
 def population_choice(query: Query, plan: PopulationPlan) -> Choice:

@@ -58,6 +58,7 @@ def _read_entry(tokens: Tokens, parent: Block, depth: int) -> None:
     position = tokens.next_position
     head = tokens.take_until("=", "{", ";", "}")
     value = tokens.take_values("(),", ";", "{", "}", "=") if tokens.take_if("=") else None
+    _refuse_stray_words(head, is_field=value is not None)
     if tokens.take_if("{"):  # also as a value: `font = font { ... }`
         limits.require_at_most(depth, limits.NESTING, "levels of nesting")
         parent.blocks.append(Block(head, position))
@@ -72,3 +73,11 @@ def _read_entry(tokens: Tokens, parent: Block, depth: int) -> None:
     if name in parent.fields:
         parent.repeated.add(name)
     parent.fields[name] = value
+
+
+def _refuse_stray_words(head: list[str], is_field: bool) -> None:
+    """Unknown fields and blocks are passed over. So a stray word before a known one would hide it without a sign."""
+    words = [word.lower() for word in head]
+    hides_a_block = words[:1] not in (["define"], ["node"], ["submodel"]) and {"node", "submodel"} & set(words[1:-1])
+    if hides_a_block or (is_field and len(head) > 1):
+        raise InputError(f"{quoted(head[0])} is out of place in {quoted(' '.join(head))}.")

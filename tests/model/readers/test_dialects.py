@@ -1,5 +1,7 @@
 """Files as real tools write them, each with its right result."""
 
+import re
+
 import numpy as np
 import pyagrum
 import pytest
@@ -186,3 +188,11 @@ def test_genie(write):
 def test_refusals_name_the_cause(write, name, text, message):
     with pytest.raises(InputError, match=message):
         load_network(write(name, text))
+
+
+@pytest.mark.parametrize(("name", "text"), [("a.dne", NETICA), ("a.dsl", GENIE)])
+@pytest.mark.parametrize("word", ["node", "parents"])
+def test_a_stray_word_hides_nothing(write, name, text, word):
+    before = re.compile(rf"\b{word}\b(?= *=| \w+ *\{{)", re.IGNORECASE)
+    with pytest.raises(InputError, match="'stray' is out of place"):
+        load_network(write(name, before.sub(f"stray {word}", text)))
