@@ -96,7 +96,8 @@ def _vector_rows() -> Iterator[Row]:
     """Compile the kernel anew, because numba keeps no assembly for what it loads from its cache."""
     plan = LikelihoodWeighting().plan(random_evidence(load_network("alarm"), 3), "count", 0)
     sample(plan, "sobol", 8)
-    fresh = numba.njit(kernel.sample_tiles.signatures[0], error_model="numpy", _nrt=False)(kernel.sample_tiles.py_func)
+    cached = kernel.sample_tiles.dispatcher
+    fresh = numba.njit(cached.signatures[0], error_model="numpy", _nrt=False)(cached.py_func)
     assembly = fresh.inspect_asm(fresh.signatures[0])
     instructions = (r"vpmullw", r"vpcmpgtd", r"vpsrld", r"vpcmpeqb", r"vmulpd")
     found = [bool(re.search(rf"{instruction}\s.*%[xyz]mm", assembly)) for instruction in instructions]

@@ -4,12 +4,14 @@ import pickle
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
+from functools import wraps
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 from numba.core import event, serialize
 from numba.core.caching import FunctionCache
+from numba.extending import overload
 
 from qmcbench.core import compiling
 from qmcbench.core.cache import content_hash
@@ -94,16 +96,29 @@ class _CompileListener(event.Listener):
 event.register("numba:compile", _CompileListener())
 
 
-def _compile(function: Function, **options: bool) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+def _compile(function: Function, *, may_allocate: bool, is_inlined: bool = False) -> Function:
+    """Return a function that Python and other kernels can both call.
+
+    Only a call from Python needs the code that unpacks its arguments, and for a tuple of many arrays that takes longer
+    to compile than the kernel itself. So a call from another kernel gets a version without it.
+    """
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": may_allocate, "forceinline": is_inlined}
+    dispatcher = numba.njit(nogil=True, **options)(function)
     with suppress(RuntimeError, OSError):  # no folder can be written
         dispatcher._cache = _CheckedCache(function)
-    return cast(Function, dispatcher)
+
+    @wraps(function)
+    def call(*arguments: object, **named: object) -> object:
+        return dispatcher(*arguments, **named)
+
+    overload(call, jit_options=options, strict=False)(lambda *arguments, **named: function)
+    call.dispatcher = dispatcher  # type: ignore[attr-defined]
+    return cast(Function, call)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that may allocate arrays."""
-    return _compile(function)
+    return _compile(function, may_allocate=True)
 
 
 def inner_loop(function: Function) -> Function:
@@ -111,9 +126,9 @@ def inner_loop(function: Function) -> Function:
 
     The counts are atomic, so threads that share a table would otherwise fight over them.
     """
-    return _compile(function, _nrt=False)
+    return _compile(function, may_allocate=False)
 
 
 def inlined(function: Function) -> Function:
     """Compile a step of an inner loop into that loop: a call there would stop it from vectorising."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return _compile(function, may_allocate=False, is_inlined=True)
