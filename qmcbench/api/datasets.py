@@ -117,6 +117,7 @@ def stream_samples(
     query = make_query(network, evidence, evidence_file, likelihood)
     default = "scrambled-sobol" if len(network.nodes) <= MOST_DIMENSIONS else "random"
     family = SEQUENCES.create(sequence or default).component
+    is_checked = sequence is not None and not family.independent
     with located(network.name):
-        for block in sample_blocks(query, family, sample_size(n), seed_number(seed)):
+        for block in sample_blocks(query, family, sample_size(n), seed_number(seed), is_checked):
             yield block._replace(states=block.states[: len(network.nodes)])

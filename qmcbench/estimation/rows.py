@@ -12,6 +12,7 @@ from qmcbench.core.shares import power_of_two_below, share_of
 from qmcbench.elimination.look_ahead import LookAhead, look_ahead
 from qmcbench.elimination.reduction import ReducedQuery
 from qmcbench.elimination.traps import possible_traps
+from qmcbench.estimation.frequencies import Frequencies
 from qmcbench.estimation.trust import samples_for_proof
 from qmcbench.model.query import Query
 from qmcbench.samplers.forward.program import Program
@@ -19,6 +20,7 @@ from qmcbench.samplers.posterior import posterior_network
 from qmcbench.samplers.tempering.plan import Tempering, TemperingPlan
 from qmcbench.samplers.whole_samples import filter_particles
 from qmcbench.sequences.base import Sequence
+from qmcbench.sequences.random import Random
 
 _LARGEST_TABLE = 2**24
 _PLANNING_SECONDS = 10.0
@@ -29,6 +31,8 @@ _BLOCK_STATES = 2**22
 _FEWEST_PARTICLES = 2**14
 """A resampled block has at least this many behind it, since the bias of resampling falls as one over their number."""
 _FEWEST_EFFECTIVE = 50
+_CHECKING_ROWS = 2**14
+"""They show a frequency that is off by 0.03, and take milliseconds."""
 
 
 class Block(NamedTuple):
@@ -38,10 +42,22 @@ class Block(NamedTuple):
     """How many independent rows these are worth, if they were resampled."""
 
 
-def sample_blocks(query: Query, sequence: Sequence, total: int, seed: int) -> Iterator[Block]:
-    reduced = ReducedQuery(query)
-    ahead = look_ahead(reduced, _LARGEST_TABLE, _SWEEPS, _PLANNING_SECONDS)
-    size = power_of_two_below(max(1, _BLOCK_STATES // len(query.network.nodes)))
+def sample_blocks(query: Query, sequence: Sequence, total: int, seed: int, is_checked: bool = False) -> Iterator[Block]:
+    """If `is_checked`, the rows' frequencies are compared with those of random rows, after the last block."""
+    ahead = look_ahead(ReducedQuery(query), _LARGEST_TABLE, _SWEEPS, _PLANNING_SECONDS)
+    ours, random = Frequencies(query.network), Frequencies(query.network)
+    for block in _blocks(ahead, sequence, total, seed):
+        if is_checked:
+            ours.add(*block)
+        yield block
+    if is_checked:
+        for block in _blocks(ahead, Random(), _CHECKING_ROWS, derive_seed(seed, "check")):
+            random.add(*block)
+        ours.warn_if_unlike(random)
+
+
+def _blocks(ahead: LookAhead, sequence: Sequence, total: int, seed: int) -> Iterator[Block]:
+    size = power_of_two_below(max(1, _BLOCK_STATES // len(ahead.reduced.sizes)))
     if ahead.is_exact:
         return _exact_blocks(ahead, sequence, total, size, seed)
     return _resampled_blocks(ahead, sequence, total, max(size, _FEWEST_PARTICLES), seed)

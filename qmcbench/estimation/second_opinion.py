@@ -18,6 +18,7 @@ from qmcbench.estimation.stopping import Stop
 from qmcbench.estimation.trust import Doubt
 from qmcbench.samplers.population.plan import PopulationPlan
 from qmcbench.samplers.tempering.plan import TemperingPlan
+from qmcbench.sequences.base import SEQUENCES
 
 _WITNESS_TOLERANCE = 0.003
 """Its error and its half-width together then stay within the 0.01 that any answer is allowed."""
@@ -33,6 +34,9 @@ def find_doubt(task: Task, choice: Choice, pooled: Pooled, seconds: float | None
     """Apply the whole rule of trust. A witness may take `seconds`."""
     if doubt := trust.doubt_from_runs(choice.plan, pooled, task.nodes):
         return doubt
+    if not choice.method.sequence.component.randomised and _is_unlike_random_points(task, choice, pooled, seconds):
+        cause = "random points give another answer, so this sequence is far from even for this network and N"
+        return Doubt(cause, "Use the sequence 'scrambled-sobol'")
     if trust.is_proved(choice.plan, pooled, task.watched):
         return None
     task = replace(task, seed=derive_seed(task.seed, "witness"))
@@ -43,6 +47,14 @@ def find_doubt(task: Task, choice: Choice, pooled: Pooled, seconds: float | None
             )
         return _probe_with_population(task, choice, pooled, seconds)
     return _ask_a_witness(task, choice, pooled, seconds)
+
+
+def _is_unlike_random_points(task: Task, choice: Choice, pooled: Pooled, seconds: float | None) -> bool:
+    """The bound holds for random points. Fixed ones can miss anything, as a lattice does in too many dimensions."""
+    with_random = choice._replace(method=replace(choice.method, sequence=SEQUENCES.create("random")))
+    stop = Stop(n=min(pooled.tally.samples, _FEWEST_WITNESS_SAMPLES), seconds=seconds)
+    found = sample(task, with_random, stop).pooled
+    return not trust.doubt_from_runs(choice.plan, found, task.nodes) and trust.contradicts(found, pooled, task.watched)
 
 
 def _probe_with_population(task: Task, choice: Choice, pooled: Pooled, seconds: float | None) -> Doubt | None:

@@ -45,10 +45,14 @@ def load_cases(source: "str | os.PathLike[str] | pd.DataFrame", network: Network
     if not hasattr(source, "iloc") or not hasattr(source, "columns"):
         raise InputError(f"the cases are a CSV file or a data frame, not a {type(source).__name__}.")
     cases = Cases(source.index.tolist(), [f"case {label}" for label in source.index])
-    cells = source.astype(object).where(source.notna(), "")
-    columns = [cells.iloc[:, column].tolist() for column in range(source.shape[1])]
+    columns = [_as_text(source.iloc[:, column]) for column in range(source.shape[1])]
     with located("cases"):
         return _with_columns(cases, list(map(str, source.columns)), columns, network, "cases")
+
+
+def _as_text(column: "pd.Series") -> list[str]:
+    """pandas writes a number in its own precision, so a 0.1 of 32 bits stays 0.1."""
+    return column.astype(str).where(column.notna(), "").tolist()
 
 
 def _from_file(path: Path, network: Network) -> Cases:
@@ -61,9 +65,7 @@ def _from_file(path: Path, network: Network) -> Cases:
     return _with_columns(cases, header, columns, network, path)
 
 
-def _with_columns(
-    cases: Cases, header: list[str], columns: Sequence[Sequence[object]], network: Network, source: object
-) -> Cases:
+def _with_columns(cases: Cases, header: list[str], columns: list[list[str]], network: Network, source: object) -> Cases:
     states, strangers = [], []
     folded = {name.casefold() for name in network.nodes}
     for title, column in zip(header, columns):
@@ -84,11 +86,10 @@ def _with_columns(
     return cases
 
 
-def _states_in(column: Sequence[object], network: Network, node: int, faults: dict[int, str]) -> list[int]:
+def _states_in(column: list[str], network: Network, node: int, faults: dict[int, str]) -> list[int]:
     known: dict[str, int | str] = {}
     states = []
-    for case, cell in enumerate(column):
-        text = str(cell)
+    for case, text in enumerate(column):
         if text not in known:
             known[text] = _state_or_fault(text, network, node)
         state = known[text]

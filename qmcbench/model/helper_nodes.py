@@ -9,7 +9,7 @@ import numpy as np
 from qmcbench.core import limits
 from qmcbench.core.errors import InputError, located, quoted
 from qmcbench.model.network import Factor, Network
-from qmcbench.model.query import Query, find_node
+from qmcbench.model.query import Query, find_node, find_state
 
 _SEEN = 1
 
@@ -22,7 +22,7 @@ def with_likelihoods(query: Query, likelihoods: Iterable[tuple[object, object]])
         with located(f"the likelihood of {quoted(query.network.nodes[node])}"):
             if node in by_node:
                 raise InputError("is given twice. Multiply the weights into one list.")
-            by_node[node] = _checked_weights(weights, query.network.states[node])
+            by_node[node] = _checked_weights(_in_order(weights, query.network, node), query.network.states[node])
     network, evidence = query.network, dict(query.evidence)
     for node, weights in sorted(by_node.items()):
         chances = np.array(weights) / max(weights)
@@ -46,6 +46,16 @@ def with_joint(query: Query, nodes: Sequence[int]) -> Query:
     return replace(query, network=network, joint=nodes)
 
 
+def _in_order(weights: object, network: Network, node: int) -> object:
+    """A mapping or a pandas Series names the state of each weight. A Series with no labels of its own is a list."""
+    if not hasattr(weights, "items") or type(getattr(weights, "index", None)).__name__ == "RangeIndex":
+        return weights
+    labelled = [(find_state(network, node, state), weight) for state, weight in weights.items()]
+    if sorted(state for state, _ in labelled) != list(range(network.sizes[node])):
+        raise InputError(f"needs one weight for each of {quoted(', '.join(network.states[node]))}.")
+    return [weight for _, weight in sorted(labelled)]
+
+
 def _checked_weights(given: object, states: tuple[str, ...]) -> tuple[float, ...]:
     try:
         weights = np.array(given.split(",") if isinstance(given, str) else given, float)
@@ -57,6 +67,8 @@ def _checked_weights(given: object, states: tuple[str, ...]) -> tuple[float, ...
         )
     if not (np.isfinite(weights).all() and (weights >= 0).all() and weights.any()):
         raise InputError("its weights must be finite, none below 0, and one above 0.")
+    if ((weights > 0) & (weights / weights.max() < np.finfo(float).tiny)).any():
+        raise InputError("its weights are too far apart for a double to hold their ratio. Write 0 for the smallest.")
     return tuple(weights.tolist())
 
 

@@ -270,3 +270,25 @@ def test_names_stay_text_in_every_csv(cli, write):
     cases = write("cases.csv", "".join(line.rpartition(",")[0] + "\n" for line in text.splitlines()[:4]))
     assert "1,b,'@u," in cli("exact", path, "--cases", cases, "--format", "csv").stdout
     assert cli("exact", path, "--joint", "--node", "=a", "--format", "csv").stdout.startswith("'=a,probability\n'=1+1,")
+
+
+@pytest.mark.parametrize("labelled", [dict, pd.Series])
+def test_weights_that_name_their_states(labelled):
+    in_order = exact_marginals("asia", likelihood={"xray": [0.8, 0.2]})
+    assert exact_marginals("asia", likelihood={"xray": labelled({"no": 0.2, "yes": 0.8})}) == in_order
+    with pytest.raises(InputError, match="one weight for each"):
+        exact_marginals("asia", likelihood={"xray": labelled({"no": 0.2})})
+
+
+def test_a_lattice_that_collapses_is_not_believed():
+    question = {"sequence": "fibonacci", "n": 8192}
+    with pytest.warns(InputWarning, match="do not follow the network"):
+        sample("alarm", **question)
+    assert not infer("alarm", **question).trusted
+
+
+@pytest.mark.filterwarnings("error::qmcbench.InputWarning")
+@pytest.mark.parametrize("size", [1, 100, 8192])
+def test_even_points_are_believed(size):
+    sample("alarm", size, sequence="sobol")
+    assert size == 1 or infer("alarm", n=size, sequence="sobol").trusted

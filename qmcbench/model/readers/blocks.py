@@ -13,6 +13,9 @@ from qmcbench.model.readers.tokens import BLOCK_COMMENT, STRING, Tokens
 
 _TOKEN = rf'{STRING}|(?:[^\s{{}}(),;="/]|/(?![/*]))++'
 
+_LISTS_WITH_GAPS = ("states", "statetitles")
+"""Netica leaves out the name of a state that has none, as in `(, "Mid", "Late")`. The state still counts."""
+
 
 @dataclass
 class Block:
@@ -57,7 +60,8 @@ def _read_entry(tokens: Tokens, parent: Block, depth: int) -> None:
         return
     position = tokens.next_position
     head = tokens.take_until("=", "{", ";", "}")
-    value = tokens.take_values("(),", ";", "{", "}", "=") if tokens.take_if("=") else None
+    name = " ".join(head).lower()
+    value = _read_value(tokens, name) if tokens.take_if("=") else None
     _refuse_stray_words(head, is_field=value is not None)
     if tokens.take_if("{"):  # also as a value: `font = font { ... }`
         limits.require_at_most(depth, limits.NESTING, "levels of nesting")
@@ -65,14 +69,31 @@ def _read_entry(tokens: Tokens, parent: Block, depth: int) -> None:
         while not tokens.take_if("}"):
             _read_entry(tokens, parent.blocks[-1], depth + 1)
         return
+    if value is None and head[:1] == ["("] and tokens.next == "}":  # GeNIe's text box: { (left, top, ...), "text"}
+        return
     if value is None:
         raise InputError(f"expected '=' or '{{' after {quoted(' '.join(head))}, and found {quoted(tokens.take())}.")
     if tokens.next != "}":
         tokens.expect(";")
-    name = " ".join(head).lower()
     if name in parent.fields:
         parent.repeated.add(name)
     parent.fields[name] = value
+
+
+def _read_value(tokens: Tokens, name: str) -> list[str]:
+    ends = (";", "{", "}", "=")
+    if name not in _LISTS_WITH_GAPS:
+        return tokens.take_values("(),", *ends)
+    words = [word for word in tokens.take_until(*ends) if word not in "()"]
+    entries = [""] if words else []
+    for word in words:
+        if word == ",":
+            entries.append("")
+        elif entries[-1]:
+            entries.append(word)
+        else:
+            entries[-1] = word
+    return entries
 
 
 def _refuse_stray_words(head: list[str], is_field: bool) -> None:

@@ -29,7 +29,7 @@ def read(text: str) -> Draft:
             tokens.position = block.position
             if block.kind == "define" and len(block.head) > 2:
                 classes[block.head[2]] = _with_inherited_fields(block, block.head[3:], classes)
-            elif block.kind == "node" and len(block.head) > 1:
+            elif block.kind in ("node", "param") and len(block.head) > 1:
                 node = _with_inherited_fields(block, block.head[2:], classes)
                 if _is_chance_node(node):
                     draft.declare(node.head[1], _states(node))
@@ -66,10 +66,11 @@ def _is_chance_node(node: Block) -> bool:
 
 def _states(node: Block) -> list[str]:
     levels = node.words("levels")
-    if names := node.words("states"):
-        return [unquote(name) for name in names]
-    titles = [unquote(title) for title in node.words("statetitles")]
-    if titles and all(titles) and len(set(titles)) == len(titles):
+    names, titles = ([unquote(word) for word in node.words(field)] for field in ("states", "statetitles"))
+    if any(names):
+        return [name or str(state) for state, name in enumerate(names)]
+    is_whole = node.word("numstates") in ("", str(len(titles))) and len(set(titles)) == len(titles)
+    if titles and all(titles) and is_whole:
         return titles
     if levels:
         return interval_names(levels) if _is_continuous(node) else levels

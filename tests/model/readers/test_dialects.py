@@ -196,3 +196,20 @@ def test_a_stray_word_hides_nothing(write, name, text, word):
     before = re.compile(rf"\b{word}\b(?= *=| \w+ *\{{)", re.IGNORECASE)
     with pytest.raises(InputError, match="'stray' is out of place"):
         load_network(write(name, before.sub(f"stray {word}", text)))
+
+
+def test_a_state_without_a_title_still_counts(write):
+    text = """bnet X { node S { states = (a, b, c); probs = (.2, .3, .5); };
+    node F { parents = (S); statetitles = (, "Mid", "Late"); functable = (#0, #1, #1); }; };"""
+    marginal = exact_marginals(write("a.dne", text)).marginals["F"]
+    assert list(marginal.values()) == pytest.approx([0.2, 0.8, 0])
+
+
+def test_a_text_box_in_genie(write):
+    boxed = GENIE.replace("{", '{ SCREENCOMMENT = { (403, 132, 228, 220),"An example"};', 1)
+    assert exact_marginals(write("a.dsl", boxed)).marginals == exact_marginals(write("b.dsl", GENIE)).marginals
+
+
+def test_a_stub_of_another_netica_file_is_refused_by_its_kind(write):
+    with pytest.raises(InputError, match="DISCONNECTED"):
+        load_network(write("a.dne", "bnet X { param S { kind = DISCONNECTED; states = (a, b); }; };"))
