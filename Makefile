@@ -7,10 +7,11 @@ CONFIGS := $(sort $(wildcard configs/*.yaml))
 
 install: $(INSTALLED)
 
-# Python compiles each module as it first imports it, which is quicker than compiling them all here.
+# pip leaves bytecode for all but the editable package. Without any, each command starts slowly where Python may not write it.
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/python -m compileall -q qmcbench
 	touch $@
 
 test: $(INSTALLED)

@@ -24,6 +24,7 @@ SECTIONS = (
     "coverage",
     "integrals",
     "integral_trust",
+    "start_up",
     "commands",
 )
 LIBRARIES = ("numba", "numpy", "scipy", "pyagrum", "pgmpy", "qmcpy", "vegas")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import yaml
 
-from benchmarks.harness import Row, fastest, judged, python, seconds_of
+from benchmarks.harness import Row, judged, python, seconds_of
 from qmcbench.study.config.lookup import packaged_configs
 
 _TABLE_1 = {
@@ -22,20 +22,6 @@ _TABLE_1 = {
 
 
 def rows() -> Iterator[Row]:
-    best = fastest(
-        {
-            "ours": partial(python, "-m", "qmcbench", "infer", "alarm"),
-            "pgmpy": partial(python, "-c", "import pgmpy.readwrite"),
-        },
-        4,
-    )
-    yield judged(
-        "qmcbench infer alarm",
-        f"{best['ours']:.2f} s",
-        f"importing pgmpy's readers {best['pgmpy']:.2f} s",
-        best["pgmpy"] / best["ours"],
-        1,
-    )
     with tempfile.TemporaryDirectory() as folder:
         table_1 = Path(folder) / "table-1.yaml"
         table_1.write_text(yaml.safe_dump(_TABLE_1))

@@ -45,7 +45,7 @@ def rows() -> Iterator[Row]:
         network = qmcbench.load_network(name)
         cases = [random_evidence(network, findings, seed=seed) for seed in range(10)]
         slowest = max(seconds_of(partial(_solve, case)) for case in cases)
-        yield Row(f"{name}, {findings} findings: the slowest of 10 random cases", f"{slowest:.2f} s", met=True)
+        yield Row(f"{name}, {findings} findings: the slowest of 10 random cases", f"{slowest:.2f} s")
     yield from _peer_rows()
     yield _forecast_row()
     seconds = seconds_of(partial(ExactPlan, Query(_sparse_network(10_000)), Budget()))

@@ -16,6 +16,9 @@ from qmcbench.samplers.base import Plan
 from qmcbench.samplers.tally import Tally
 from qmcbench.sequences.base import SEQUENCES
 
+MOST_EXTRAPOLATION = 10
+"""A time that is further than this from one that was measured is a guess."""
+
 _PEAK_MEMORY = """
 import resource, subprocess, sys
 subprocess.run([sys.executable, "-m", "qmcbench", *sys.argv[1:]], check=True, stdout=subprocess.DEVNULL)

@@ -1,7 +1,7 @@
 """The time to a relative error of 1e-4, against SciPy's `qmc_quad`, QMCPy and the `vegas` package.
 
 N doubles until the mean error of five seeds is that low, on one thread. A peer that would need more than 2 s
-a run is extrapolated from its last sizes at its fitted rate, and marked. Ours is `qmcbench.integrate` with
+a run is extrapolated at its fitted rate, by at most a factor of 10. Ours is `qmcbench.integrate` with
 `sampler="vegas"`, which also pays for its error bar.
 """
 
@@ -17,7 +17,7 @@ from scipy.integrate import qmc_quad
 from scipy.stats import qmc
 
 import qmcbench
-from benchmarks.harness import Row, judged
+from benchmarks.harness import MOST_EXTRAPOLATION, Row, judged
 from qmcbench.integrals.functions.base import INTEGRANDS, Integrand
 
 TARGET, CAP_SECONDS, SEEDS = 1e-4, 2.0, 5
@@ -56,12 +56,14 @@ def _time_to_target(estimate: Callable[[Integrand, int, int], float], integrand:
         error, seconds = np.mean(errors), min(times)
         history.append((power, math.log2(error)))
         if error <= TARGET:
-            return seconds, f"{seconds:.3g} s (N = 2^{power}, error {error:.1e})"
+            return seconds, f"{seconds:.3f} s"
         if 2 * seconds > CAP_SECONDS:
             break
     rate = max(0.5, -np.polyfit(*np.array(history[-6:]).T, 1)[0])
     needed = seconds * (error / TARGET) ** (1 / rate)
-    return needed, f"{needed:.3g} s, extrapolated (error {error:.1e} in {seconds:.2g} s)"
+    if needed > MOST_EXTRAPOLATION * seconds:
+        return math.inf, f"not reached in {seconds:.1f} s"
+    return needed, f"{needed:.3f} s, extrapolated"
 
 
 def rows() -> Iterator[Row]:
@@ -70,4 +72,5 @@ def rows() -> Iterator[Row]:
         ours, shown = _time_to_target(partial(_ours, name), integrand)
         for peer, estimate in {"SciPy": _scipy, "QMCPy": _qmcpy, "vegas": _vegas}.items():
             theirs, theirs_shown = _time_to_target(estimate, integrand)
-            yield judged(name, shown, f"{peer} {theirs_shown}", theirs / ours, 1)
+            cells = name, shown, f"{peer} {theirs_shown}"
+            yield Row(*cells) if theirs == math.inf else judged(*cells, theirs / ours, 1)

@@ -44,19 +44,18 @@ def rows() -> Iterator[Row]:
         return judged(what, f"{cost[ours]:.2f} ns", f"{peer} {cost[peer]:.0f} ns", cost[peer] / cost[ours], target)
 
     means = {key: statistics.geometric_mean(costs[name][key] for name in PACKAGED) for key in costs["coma"]}
-    yield row("Logic, Sobol: geometric mean of the packaged networks", means, "sobol", "pyAgrum", 200)
+    yield row("Logic, Sobol: geometric mean of the packaged networks", means, "sobol", "pyAgrum", 300)
     yield row("Likelihood weighting, Sobol, up to 10 findings: the same", means, "weighted", "pyAgrum", 100)
     hertz = _clock_hertz()
     cycles = [f"{means[key] * hertz / 1e9:.1f}" for key in ("sobol", "weighted")]
-    yield Row(f"Cycles a node draw in those two rows, at a measured {hertz / 1e9:.1f} GHz", " and ".join(cycles))
-    for name, cost in costs.items():
-        yield row(f"{name}: logic, Sobol", cost, "sobol", "pyAgrum", 100 if name in DETAILED else None)
-        if name in DETAILED:
-            slowest = max(OTHER_SEQUENCES, key=cost.__getitem__)
-            yield row(f"{name}: logic, Sobol", cost, "sobol", "pgmpy", 300)
-            yield row(f"{name}: likelihood weighting, Sobol, 10 findings", cost, "weighted", "pyAgrum", 40)
-            yield row(f"{name}: logic, random", cost, "random", "pyAgrum", 40)
-            yield row(f"{name}: logic, the slowest other sequence ({slowest})", cost, slowest, "pyAgrum", 40)
+    yield Row(f"Cycles a node draw in those two rows, at {hertz / 1e9:.1f} GHz", figure=" and ".join(cycles))
+    slowest = min(PACKAGED, key=lambda name: costs[name]["pyAgrum"] / costs[name]["sobol"])
+    yield row(f"Logic, Sobol: the network with the lowest ratio, {slowest}", costs[slowest], "sobol", "pyAgrum", 150)
+    detailed = [costs[name] for name in DETAILED if name in costs]
+    means = {key: statistics.geometric_mean(cost[key] for cost in detailed) for key in detailed[0]}
+    yield row("Logic, Sobol: geometric mean of ALARM, Hailfinder and CPCS", means, "sobol", "pgmpy", 300)
+    for sequence in OTHER_SEQUENCES:
+        yield row(f"Logic, {sequence}: the same", means, sequence, "pyAgrum", 100)
     yield from _vector_rows()
 
 
@@ -99,7 +98,7 @@ def _vector_rows() -> Iterator[Row]:
     cached = kernel.sample_tiles.dispatcher
     fresh = numba.njit(cached.signatures[0], error_model="numpy", _nrt=False)(cached.py_func)
     assembly = fresh.inspect_asm(fresh.signatures[0])
-    instructions = (r"vpmullw", r"vpcmpgtd", r"vpsrld", r"vpcmpeqb", r"vmulpd")
+    instructions = (r"vpmullw", r"vpcmpgtd", r"vpermd", r"vpsrld", r"vpcmpeqb", r"vmulpd")
     found = [bool(re.search(rf"{instruction}\s.*%[xyz]mm", assembly)) for instruction in instructions]
     yield Row(
         f"Inner loops with their x86 vector instruction ({', '.join(instructions)})",

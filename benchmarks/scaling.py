@@ -23,14 +23,12 @@ def rows() -> Iterator[Row]:
     for name in present(("alarm", "hailfinder", "cpcs179")):
         network = load_network(name)
         plan, size = Logic().plan(Query(network), "count", 0), 2**29 // len(network.nodes)
-        best = fastest({jobs: partial(sample, plan, "sobol", size, jobs=jobs) for jobs in (1, 2)})
-        yield judged(
-            f"{name}: two threads against one",
-            f"{best[2]:.2f} s",
-            f"one thread {best[1]:.2f} s",
-            best[1] / best[2],
-            1.7,
-        )
+        rounds = [
+            fastest({jobs: partial(sample, plan, "sobol", size, jobs=jobs) for jobs in (1, 2)}, 1) for _ in range(9)
+        ]
+        middle = sorted(rounds, key=lambda seconds: seconds[1] / seconds[2])[len(rounds) // 2]
+        shown = f"{middle[2]:.2f} s", f"one thread {middle[1]:.2f} s"
+        yield judged(f"{name}: two threads, the median of 9 rounds", *shown, middle[1] / middle[2], 1.7)
     for command in (
         "infer alarm --sampler logic --sequence sobol",
         "infer alarm --sampler logic --sequence lhs",

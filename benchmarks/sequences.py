@@ -53,7 +53,7 @@ PEERS = {
     "cascaded-lhs": _LATIN,
     "fibonacci": _PLAIN_LATTICE,
     "korobov": _PLAIN_LATTICE,
-    "lattice": {"QMCPy": partial(_qmcpy, qmcpy.Lattice)},
+    "lattice": {"QMCPy": partial(_qmcpy, qmcpy.Lattice, order="LINEAR")},
 }
 
 

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
-from numba.core import event, serialize
-from numba.core.caching import FunctionCache
 from numba.extending import overload
 
 from qmcbench.core import compiling
 from qmcbench.core.cache import content_hash
+from qmcbench.core.errors import RunError
+from qmcbench.core.numba_internals import FunctionCache, event, require, serialize
 from qmcbench.core.version import code_fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -66,6 +66,7 @@ class _CheckedCache(FunctionCache):
 
     def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
+        require(self, "_impl", "_cache_file", "_py_func")
         stamp = self._impl.locator.get_source_stamp()
         self._cache_file = _KeyedFiles(self.cache_path, self._impl.filename_base, stamp)
 
@@ -104,8 +105,13 @@ def _compile(function: Function, *, may_allocate: bool, is_inlined: bool = False
     """
     options = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": may_allocate, "forceinline": is_inlined}
     dispatcher = numba.njit(nogil=True, **options)(function)
-    with suppress(RuntimeError, OSError):  # no folder can be written
+    require(dispatcher, "_cache")
+    try:
         dispatcher._cache = _CheckedCache(function)
+    except RunError:
+        raise
+    except (RuntimeError, OSError):
+        pass  # no folder can be written
 
     @wraps(function)
     def call(*arguments: object, **named: object) -> object:

@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 
+from qmcbench import RunError
 from qmcbench.core import cache, jit, version
 
 
@@ -74,3 +75,9 @@ def test_line_ends_do_not_change_the_fingerprint(tmp_path, monkeypatch):
         (tmp_path / "code.py").write_bytes(text)
         prints.add(version.code_fingerprint.__wrapped__(""))
     assert len(prints) == 2
+
+
+def test_a_part_of_numba_that_has_moved_is_named(monkeypatch):
+    monkeypatch.setattr(jit.FunctionCache, "__init__", lambda self, function: None)
+    with pytest.raises(RunError, match=r"has no _CheckedCache\._impl"):
+        jit.kernel(lambda: 0)

@@ -1,4 +1,7 @@
 import math
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -9,11 +12,12 @@ from qmcbench import load_network
 from qmcbench.model.network import Factor
 from qmcbench.model.query import Query
 from qmcbench.model.random_evidence import random_evidence
-from qmcbench.samplers.forward import dimensions
+from qmcbench.samplers.forward import dimensions, permutes
 from qmcbench.samplers.forward.exponential import exp_of_nonpositive
 from qmcbench.samplers.forward.program import Program
 from qmcbench.samplers.likelihood_weighting import LikelihoodWeighting
 from qmcbench.sequences.base import SEQUENCES, Points
+from tests.conftest import ROOT
 from tests.generators import random_network
 
 
@@ -44,7 +48,7 @@ def assert_same_as_twin(query, name, start, stop):
         assert np.array_equal(tally.sums, expected)
 
 
-@pytest.mark.parametrize("name", ["coma", "alarm", "hailfinder"])
+@pytest.mark.parametrize("name", ["coma", "alarm", "hailfinder", "pathfinder"])
 @pytest.mark.parametrize("sequence", ["random", "sobol", "halton", "faure", "lhs"])
 @pytest.mark.parametrize("findings", [0, 2])
 def test_real_networks(name, sequence, findings):
@@ -60,6 +64,18 @@ def test_random_networks(seed, findings, start, length):
 @pytest.mark.parametrize("states", [(127, 128), (129, 130), (257, 700)])
 def test_many_states(states):
     assert_same_as_twin(Query(random_network(1, 5, states, parents=1, zeros=0.2), {2: 3}), "random", 0, 5000)
+
+
+@pytest.mark.skipif(not permutes.VECTOR, reason="this processor takes the portable path in every test")
+@pytest.mark.parametrize("features", ["", "+avx,+avx2"], ids=["portable", "avx2"])
+def test_older_processors_draw_the_same_states(features):
+    older = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": features}
+    code = (
+        "from tests.samplers.test_forward_kernel import *\n"
+        f"assert permutes.VECTOR == {8 if features else 0}\n"
+        "assert_same_as_twin(Query(load_network('pathfinder')), 'random', 37, 3100)"
+    )
+    subprocess.run([sys.executable, "-c", code], env=older, cwd=ROOT, check=True)
 
 
 class Extremes(Points):

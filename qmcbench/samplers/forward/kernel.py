@@ -8,17 +8,18 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from qmcbench.core.jit import inlined, inner_loop
+from qmcbench.core.numba_internals import trailing_zeros
 from qmcbench.samplers.forward.exponential import exp_of_nonpositive
+from qmcbench.samplers.forward.permutes import VECTOR, add_exceeded
 from qmcbench.sequences.base import FIXED_BITS, Tiles
 
 BLOCK = 1024
 """A block's points, cells and weights then stay in the first cache, and a loop's start costs little."""
 SELECTED_ROWS = 4
 SELECTED_STATES = 4
-"""Up to these sizes a table is read by vector selects. Past them, through a guide table."""
+"""Up to these sizes a table is read by vector selects. Past them, by permutes or through a guide table."""
 COMPARED_CELLS = 16
 """Up to this size, counting each cell by vector comparisons beats a scatter."""
 LANES = 4
@@ -42,6 +43,10 @@ class Draws(NamedTuple):
 
     nodes: np.ndarray
     parents: Scopes
+    row_counts: np.ndarray
+    row_map_starts: np.ndarray
+    row_maps: np.ndarray
+    """For a table that is stored without its repeated rows: the row that each cell of its parents has."""
     threshold_starts: np.ndarray
     thresholds: np.ndarray
     guide_starts: np.ndarray
@@ -96,6 +101,8 @@ class Scratch(NamedTuple):
     slots: np.ndarray
     """Its place in a guide table."""
     weights: np.ndarray
+    limits: np.ndarray
+    """Not for each sample: one state's threshold in `VECTOR` rows."""
 
 
 class Sums(NamedTuple):
@@ -125,6 +132,13 @@ def _locate(scopes: Scopes, scope: int, sizes: np.ndarray, states: np.ndarray, c
         further, size = states[nodes[position]], sizes[nodes[position]]
         for sample in range(len(cells)):
             cells[sample] = cells[sample] * size + further[sample]
+
+
+@inlined
+def _map_rows(row_map: np.ndarray, cells: np.ndarray) -> None:
+    if len(row_map):
+        for sample in range(len(cells)):
+            cells[sample] = row_map[cells[sample]]
 
 
 @inlined
@@ -172,6 +186,24 @@ def _draw_by_selects(coordinate: Coordinate, table: Table, cells: np.ndarray, ou
 
 
 @inner_loop
+def _draw_by_permutes(coordinate: Coordinate, table: Table, scratch: Scratch, out: np.ndarray) -> None:
+    """Make one pass for each state but the last, and each `VECTOR` rows. The ends of the block go one by one."""
+    points, mask = coordinate
+    cells, limits = scratch.cells, scratch.limits
+    whole = len(points) - len(points) % len(limits)
+    for sample in range(len(points)):
+        out[sample] = 0
+    for state in range(table.size - 1):
+        for first_row in range(0, table.rows, len(limits)):
+            for row in range(first_row, min(first_row + VECTOR, table.rows)):
+                limits[row - first_row] = table.thresholds[row * table.size + state]
+            for vector in range(whole // len(limits)):
+                add_exceeded(points, mask, cells, first_row, limits, out, vector * VECTOR)
+        for sample in range(whole, len(points)):
+            out[sample] += (points[sample] ^ mask) > table.thresholds[cells[sample] * table.size + state]
+
+
+@inner_loop
 def _draw_by_guide(coordinate: Coordinate, table: Table, scratch: Scratch, out: np.ndarray) -> None:
     points, mask = coordinate
     cells, slots, guide = scratch.cells, scratch.slots, table.guide
@@ -208,18 +240,21 @@ def _draw(model: Model, dimensions: np.ndarray, block: Block, scratch: Scratch) 
             block.points[dimension, block.first : block.first + block.length], block.masks[dimension]
         )
         table = Table(
-            rows=draws.parents.cells[step + 1] - draws.parents.cells[step],
+            rows=draws.row_counts[step],
             size=model.sizes[node],
             thresholds=draws.thresholds[draws.threshold_starts[step] :],
-            guide=draws.guides[draws.guide_starts[step] :],
+            guide=draws.guides[draws.guide_starts[step] : draws.guide_starts[step + 1]],
             guide_bits=draws.guide_bits[step],
         )
         if table.rows > 1 or table.size > SELECTED_STATES:
             _locate(draws.parents, step, model.sizes, scratch.states, cells)
+            _map_rows(draws.row_maps[draws.row_map_starts[step] : draws.row_map_starts[step + 1]], cells)
         if table.rows <= SELECTED_ROWS and table.size <= SELECTED_STATES:
             _draw_by_selects(coordinate, table, cells, scratch.states[node])
-        else:
+        elif len(table.guide):
             _draw_by_guide(coordinate, table, scratch, scratch.states[node])
+        else:
+            _draw_by_permutes(coordinate, table, scratch, scratch.states[node])
 
 
 @inner_loop

@@ -7,16 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmcbench.core import jit
 from qmcbench.model.network import Factor
 from qmcbench.samplers.forward import kernel
-from qmcbench.samplers.forward.kernel import BLOCK, LANES, TOTALS, Draws, Model, Scopes, Scratch, Sums
-from qmcbench.sequences.base import FIXED_BITS, Points
+from qmcbench.samplers.forward.kernel import BLOCK, LANES, TOTALS, Model, Scopes, Scratch, Sums
+from qmcbench.samplers.forward.permutes import VECTOR
+from qmcbench.samplers.forward.thresholds import lay_out
+from qmcbench.sequences.base import Points
 
-_GUIDE_BITS = 8
-"""With 256 bins a row, a threshold splits the point's bin, and forces a search, in under 1 % of binary draws."""
-_GUIDE_ENTRIES = 2**19
-"""A table with many rows gets fewer bins, so that its guide stays in the second cache."""
 _PACKED_CELLS = 256
 """A histogram of this many cells takes 8 KiB with its lanes, and stays in the first cache."""
 _PACKED_NODES = 16
@@ -53,7 +50,7 @@ class Program:
         self._cell_type: type = np.uint16 if narrow else np.uint32
         self._model = Model(
             sizes=np.array(sizes),
-            draws=_draws(tables, parents, np.array(sizes), self._state_type),
+            draws=lay_out(tables, parents, np.array(sizes), self._state_type, self._cell_type),
             factors=factors,
             log_tables=np.concatenate([[], *(factor.table.ravel() for factor in log_weights)]),
             scored=self.scored,
@@ -88,6 +85,7 @@ class Program:
             cells=np.zeros(BLOCK, self._cell_type),
             slots=np.zeros(BLOCK, np.uint32),
             weights=np.ones(BLOCK),
+            limits=np.zeros(max(VECTOR, 1), np.int32),
         )
 
 
@@ -123,50 +121,3 @@ def _scopes(sizes: Sequence[int], scopes: list[tuple[int, ...]]) -> Scopes:
         np.array([node for scope in scopes for node in scope], np.int64),
         np.cumsum([0, *(math.prod(sizes[node] for node in scope) for scope in scopes)]),
     )
-
-
-def _draws(tables: list[Factor], parents: Scopes, sizes: np.ndarray, state_type: type) -> Draws:
-    nodes, rows = np.array([table.scope[-1] for table in tables], np.int64), np.diff(parents.cells)
-    bits = np.clip(np.log2(_GUIDE_ENTRIES / rows), 0, _GUIDE_BITS).astype(np.int64)
-    selected = (rows <= kernel.SELECTED_ROWS) & (sizes[nodes] <= kernel.SELECTED_STATES)
-    threshold_starts = np.cumsum([0, *(rows * sizes[nodes])])
-    guide_starts = np.cumsum([0, *np.where(selected, 0, rows << bits)])
-    thresholds, guides = np.empty(threshold_starts[-1], np.int32), np.empty(guide_starts[-1], state_type)
-    draws = Draws(nodes, parents, threshold_starts, thresholds, guide_starts, bits, guides)
-    _tabulate(np.concatenate([[], *(table.table.ravel() for table in tables)]), sizes, draws)
-    return draws
-
-
-@jit.inner_loop
-def _tabulate(probabilities: np.ndarray, sizes: np.ndarray, draws: Draws) -> None:
-    for step in range(len(draws.nodes)):
-        size, bits = sizes[draws.nodes[step]], draws.guide_bits[step]
-        for row in range(draws.parents.cells[step + 1] - draws.parents.cells[step]):
-            start = draws.threshold_starts[step] + row * size
-            thresholds = draws.thresholds[start : start + size]
-            _set_thresholds(probabilities[start : start + size], thresholds)
-            if draws.guide_starts[step + 1] > draws.guide_starts[step]:
-                _set_guide(thresholds, bits, draws.guides[draws.guide_starts[step] + (row << bits) :])
-
-
-@jit.inner_loop
-def _set_thresholds(row: np.ndarray, out: np.ndarray) -> None:
-    """A state of probability 0 gets the threshold of the one before, so no point draws it.
-
-    Dividing by the row's own sum ends it at exactly 1, from its last possible state on.
-    """
-    total = cumulative = 0.0
-    for probability in row:
-        total += probability
-    for state in range(len(row)):
-        cumulative += row[state]
-        out[state] = int(cumulative / total * 2.0**FIXED_BITS) - 1
-
-
-@jit.inner_loop
-def _set_guide(thresholds: np.ndarray, bits: int, out: np.ndarray) -> None:
-    width, state = 1 << (FIXED_BITS - bits), 0
-    for slot in range(1 << bits):
-        while slot * width > thresholds[state]:
-            state += 1
-        out[slot] = state if (slot + 1) * width - 1 <= thresholds[state] else ~state
