@@ -22,6 +22,11 @@ _MOST_DIGITS = _EXACT_BITS + 1
 _SHORTEST_VECTOR_RUN = 16
 """The vector loop has a cost of entry, which a run of only a few vectors does not repay."""
 
+_SHORTEST_CYCLE = 32
+"""A table over the lowest digits has at least this many entries, so that a carry past it is rare."""
+_FEWEST_CYCLES = 8
+"""Making an entry costs several times as much as using it."""
+
 
 class _Odometer(NamedTuple):
     """The state of one coordinate. Entry 0 is the index's lowest digit, and the coordinate's highest."""
@@ -44,6 +49,7 @@ def _fill(bases: np.ndarray, powers: np.ndarray, keys: np.ndarray, start: int, o
         np.zeros(_MOST_DIGITS, np.int64),
     )
     numerators = np.empty(count)
+    table = np.empty(count)
     for axis in range(len(bases)):
         base = bases[axis]
         precision = 0  # the digits of a coordinate
@@ -58,8 +64,14 @@ def _fill(bases: np.ndarray, powers: np.ndarray, keys: np.ndarray, start: int, o
         _set_index(odometer, start, base, precision, denominator)
         if keys[axis]:
             _scramble(odometer, keys[axis], base, precision, used)
-        _apply_matrix(odometer, base, used)
-        _count_up(odometer, base, precision, numerators)
+        low_digits, cycle = _cycle_of(base)
+        if powers[axis] == 0 and _FEWEST_CYCLES * cycle <= count:
+            _tabulate_low_digits(odometer, base, low_digits, table)
+            _apply_matrix(odometer, base, used)
+            _count_up_by_table(odometer, base, precision, low_digits, table[:cycle], start % cycle, numerators)
+        else:
+            _apply_matrix(odometer, base, used)
+            _count_up(odometer, base, precision, numerators)
 
         target = out[axis]
         divisor = denominator / unit_of(out)
@@ -70,7 +82,9 @@ def _fill(bases: np.ndarray, powers: np.ndarray, keys: np.ndarray, start: int, o
 @inner_loop
 def _set_matrix(matrix: np.ndarray, size: int, base: int, power: int) -> None:
     """Row c of `matrix` is column c of Pascal's matrix to `power`: binomial(c, r) · power^(c − r)."""
-    matrix[:size, :size] = 0
+    for column in range(size):
+        for row in range(size):
+            matrix[column, row] = 0
     matrix[0, 0] = 1
     for column in range(1, size):
         for row in range(column + 1):
@@ -125,7 +139,61 @@ def _count_up(odometer: _Odometer, base: int, precision: int, numerators: np.nda
         if done == len(numerators):
             return
         odometer.digits[0] = next_digit
-        tail = _carry(odometer, base, tail)
+        tail = _carry(odometer, base, 0, tail)
+
+
+@inlined
+def _cycle_of(base: int) -> tuple[int, int]:
+    """Return how many of the index's lowest digits go into a table, and how many values they take together."""
+    low_digits, cycle = 1, base
+    while cycle < _SHORTEST_CYCLE:
+        low_digits += 1
+        cycle *= base
+    return low_digits, cycle
+
+
+@inlined
+def _tabulate_low_digits(odometer: _Odometer, base: int, low_digits: int, table: np.ndarray) -> None:
+    """Where C is diagonal, the index's lowest digits add the same to the numerator in every cycle."""
+    table[0] = 0
+    length = 1
+    for position in range(low_digits):
+        digit = odometer.digits[position]  # still the shift alone
+        for earlier in range(length):
+            table[earlier] += digit * odometer.places[position]
+        for entry in range(length, base * length, length):
+            turned = add_modulo(digit, odometer.matrix[position, position], base)
+            for earlier in range(entry - length, entry):
+                table[earlier + length] = table[earlier] + (turned - digit) * odometer.places[position]
+            digit = turned
+        length *= base
+
+
+@inner_loop
+def _count_up_by_table(
+    odometer: _Odometer,
+    base: int,
+    precision: int,
+    low_digits: int,
+    table: np.ndarray,
+    first: int,
+    numerators: np.ndarray,
+) -> None:
+    """Write the numerators of successive indices, a run for each cycle of `table`, from its entry `first` on."""
+    tail = 0
+    for position in range(low_digits, precision):
+        tail += odometer.digits[position] * odometer.places[position]
+    source = table[first:]
+    done = 0
+    while True:
+        run = numerators[done : done + len(source)]
+        for offset in range(len(run)):
+            run[offset] = source[offset] + float(tail)
+        done += len(run)
+        if done == len(numerators):
+            return
+        source = table
+        tail = _carry(odometer, base, low_digits - 1, tail)
 
 
 @inlined
@@ -146,12 +214,11 @@ def _write_run(digit: int, step: int, base: int, place: int, tail: int, run: np.
 
 
 @inlined
-def _carry(odometer: _Odometer, base: int, tail: int) -> int:
-    """Carry from the index's lowest digit, and return the new tail. Each wheel that turns adds its column of C."""
+def _carry(odometer: _Odometer, base: int, wheel: int, tail: int) -> int:
+    """Carry from the index's digit `wheel`, and return the new tail. Each wheel that turns adds its column of C."""
     index_digits = odometer.index_digits
     digits = odometer.digits
-    index_digits[0] = 0
-    wheel = 0
+    index_digits[wheel] = 0
     while index_digits[wheel] == 0:
         wheel += 1
         index_digits[wheel] = add_modulo(index_digits[wheel], 1, base)
