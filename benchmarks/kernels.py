@@ -48,7 +48,7 @@ def rows() -> Iterator[Row]:
     yield row("Likelihood weighting, Sobol, up to 10 findings: the same", means, "weighted", "pyAgrum", 100)
     hertz = _clock_hertz()
     cycles = [f"{means[key] * hertz / 1e9:.1f}" for key in ("sobol", "weighted")]
-    yield Row(f"Cycles a node draw in those two rows, at {hertz / 1e9:.1f} GHz", figure=" and ".join(cycles))
+    yield Row(f"Cycles a node draw in those two rows, at {hertz / 1e9:.1f} GHz", "", figure=" and ".join(cycles))
     slowest = min(PACKAGED, key=lambda name: costs[name]["pyAgrum"] / costs[name]["sobol"])
     yield row(f"Logic, Sobol: the network with the lowest ratio, {slowest}", costs[slowest], "sobol", "pyAgrum", 150)
     detailed = [costs[name] for name in DETAILED if name in costs]
