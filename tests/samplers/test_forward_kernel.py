@@ -12,7 +12,7 @@ from qmcbench import load_network
 from qmcbench.model.network import Factor
 from qmcbench.model.query import Query
 from qmcbench.model.random_evidence import random_evidence
-from qmcbench.samplers.forward import dimensions, permutes
+from qmcbench.samplers.forward import dimensions, vector_lookup
 from qmcbench.samplers.forward.exponential import exp_of_nonpositive
 from qmcbench.samplers.forward.program import Program
 from qmcbench.samplers.likelihood_weighting import LikelihoodWeighting
@@ -66,13 +66,13 @@ def test_many_states(states):
     assert_same_as_twin(Query(random_network(1, 5, states, parents=1, zeros=0.2), {2: 3}), "random", 0, 5000)
 
 
-@pytest.mark.skipif(not permutes.VECTOR, reason="this processor takes the portable path in every test")
+@pytest.mark.skipif(not vector_lookup.VECTOR, reason="this processor takes the portable path in every test")
 @pytest.mark.parametrize("features", ["", "+avx,+avx2"], ids=["portable", "avx2"])
 def test_older_processors_draw_the_same_states(features):
     older = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": features}
     code = (
         "from tests.samplers.test_forward_kernel import *\n"
-        f"assert permutes.VECTOR == {8 if features else 0}\n"
+        f"assert vector_lookup.VECTOR == {8 if features else 0}\n"
         "assert_same_as_twin(Query(load_network('pathfinder')), 'random', 37, 3100)"
     )
     subprocess.run([sys.executable, "-c", code], env=older, cwd=ROOT, check=True)

@@ -12,7 +12,7 @@ import numpy as np
 from qmcbench.core.jit import inlined, inner_loop
 from qmcbench.core.numba_internals import trailing_zeros
 from qmcbench.samplers.forward.exponential import exp_of_nonpositive
-from qmcbench.samplers.forward.permutes import VECTOR, add_exceeded
+from qmcbench.samplers.forward.vector_lookup import VECTOR, add_exceeded
 from qmcbench.sequences.base import FIXED_BITS, Tiles
 
 BLOCK = 1024

@@ -10,8 +10,8 @@ import numpy as np
 from qmcbench.model.network import Factor
 from qmcbench.samplers.forward import kernel
 from qmcbench.samplers.forward.kernel import BLOCK, LANES, TOTALS, Model, Scopes, Scratch, Sums
-from qmcbench.samplers.forward.permutes import VECTOR
 from qmcbench.samplers.forward.thresholds import lay_out
+from qmcbench.samplers.forward.vector_lookup import VECTOR
 from qmcbench.sequences.base import Points
 
 _PACKED_CELLS = 256

@@ -8,7 +8,7 @@ import numpy as np
 from qmcbench.core import jit
 from qmcbench.model.network import Factor
 from qmcbench.samplers.forward.kernel import SELECTED_ROWS, SELECTED_STATES, Draws, Scopes
-from qmcbench.samplers.forward.permutes import VECTOR
+from qmcbench.samplers.forward.vector_lookup import VECTOR
 from qmcbench.sequences.base import FIXED_BITS
 
 _GUIDE_BITS = 8
