@@ -13,7 +13,7 @@ from qmcbench.elimination.look_ahead import LookAhead, look_ahead
 from qmcbench.elimination.reduction import ReducedQuery
 from qmcbench.elimination.traps import possible_traps
 from qmcbench.estimation.frequencies import Frequencies
-from qmcbench.estimation.trust import samples_for_proof
+from qmcbench.estimation.trust import FEWEST_EFFECTIVE, samples_for_proof
 from qmcbench.model.query import Query
 from qmcbench.samplers.forward.program import Program
 from qmcbench.samplers.posterior import posterior_network
@@ -30,7 +30,6 @@ _BLOCK_STATES = 2**22
 """Nodes times rows in one block: a few MiB, whatever N is."""
 _FEWEST_PARTICLES = 2**14
 """A resampled block has at least this many behind it, since the bias of resampling falls as one over their number."""
-_FEWEST_EFFECTIVE = 50
 _CHECKING_ROWS = 2**14
 """They show a frequency that is off by 0.03, and take milliseconds."""
 
@@ -92,7 +91,7 @@ def _resampled_blocks(ahead: LookAhead, sequence: Sequence, total: int, size: in
         if tempering is not None:
             cooling = tempering.cooled(size, derive_seed(seed, number))
             states, effective = cooling.final_states(), cooling.effective_founders
-        if effective < _FEWEST_EFFECTIVE:
+        if effective < FEWEST_EFFECTIVE:
             raise RunError(_untrusted(f"{size:,} of them count as {effective:.1f}"))
         # Copies of one particle are neighbours, so the rows are picked and ordered at random.
         rows = share_of(total, count, number)

@@ -13,7 +13,7 @@ from qmcbench.estimation.pooling import UNSEEN, Pooled, r_hat
 from qmcbench.samplers.base import Plan, RunsChains
 
 _HALF_WIDTHS_OFF, _ALWAYS_ALLOWED = 3, 0.01
-_FEWEST_EFFECTIVE = 50
+FEWEST_EFFECTIVE = 50
 _FEWEST_EFFECTIVE_SHARE = 0.25
 """Below 50 effective samples a mean is far from normal. A small N is let off if its weights are about even."""
 _FEWEST_EFFECTIVE_RUNS_SHARE = 0.4
@@ -47,10 +47,10 @@ def doubt_from_runs(plan: Plan, pooled: Pooled, nodes: list[int]) -> Doubt | Non
             cause = f"the chains disagree (R-hat is {agreement:.3g}), so they have not mixed"
             return Doubt(cause, "Use the sampler 'tempering', or name no method")
     effective = tally.effective_samples
-    if effective < min(_FEWEST_EFFECTIVE, _FEWEST_EFFECTIVE_SHARE * tally.samples):
+    if effective < min(FEWEST_EFFECTIVE, _FEWEST_EFFECTIVE_SHARE * tally.samples):
         return Doubt(f"the weights have collapsed: {tally.samples:,} samples count as {effective:.1f}", MORE_SAMPLES)
     effective_runs = 1 / (pooled.shares**2).sum()
-    if effective >= _FEWEST_EFFECTIVE and effective_runs < _FEWEST_EFFECTIVE_RUNS_SHARE * len(pooled.runs):
+    if effective >= FEWEST_EFFECTIVE and effective_runs < _FEWEST_EFFECTIVE_RUNS_SHARE * len(pooled.runs):
         cause = f"the weights have collapsed: one of {len(pooled.runs)} runs holds {pooled.shares.max():.0%} of them"
         return Doubt(cause, MORE_SAMPLES)
     return None

@@ -34,9 +34,6 @@ class Cases:
     faults: dict[int, str] = field(default_factory=dict)
     """Why each case that could not be read could not, by its place among the cases."""
 
-    def findings(self, case: int) -> dict[int, int]:
-        return {node: state for node, state in zip(self.nodes, self.states[case].tolist()) if state != UNOBSERVED}
-
 
 def load_cases(source: "str | os.PathLike[str] | pd.DataFrame", network: Network) -> Cases:
     if isinstance(source, str | os.PathLike):
