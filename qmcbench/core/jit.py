@@ -1,5 +1,7 @@
 """How kernels are compiled: free of the GIL, and cached where the disk allows."""
 
+import gc
+import inspect
 import pickle
 import tempfile
 from collections.abc import Callable
@@ -14,6 +16,7 @@ from numba.extending import overload
 from qmcbench.core import compiling
 from qmcbench.core.cache import content_hash
 from qmcbench.core.errors import RunError
+from qmcbench.core.linked_steps import StepCompiler
 from qmcbench.core.numba_internals import FunctionCache, event, require, serialize
 from qmcbench.core.version import code_fingerprint
 
@@ -73,7 +76,9 @@ class _CheckedCache(FunctionCache):
     def _index_key(self, signature: object, codegen: Any) -> _Key:
         # numba watches a kernel's own file only, but kernels inline steps from other files.
         package = "/".join(self._py_func.__module__.split(".")[1:-1])
-        source = code_fingerprint(package, "sequences", "samplers/forward/exponential.py", "core/jit.py")
+        source = code_fingerprint(
+            package, "sequences", "samplers/forward/exponential.py", "core/jit.py", "core/linked_steps.py"
+        )
         return _Key(str(signature), codegen.magic_tuple(), source)
 
     def load_overload(self, signature: object, context: object) -> object:
@@ -87,11 +92,20 @@ class _CheckedCache(FunctionCache):
 
 
 class _CompileListener(event.Listener):
+    """Compiling makes millions of objects, and Python's searches for cycles among them would add a tenth to it."""
+
+    def __init__(self) -> None:
+        self._was_collecting: list[bool] = []
+
     def on_start(self, happening: object) -> None:
+        self._was_collecting.append(gc.isenabled())
+        gc.disable()
         compiling.note_start()
 
     def on_end(self, happening: object) -> None:
         compiling.note_end()
+        if self._was_collecting.pop():
+            gc.enable()
 
 
 event.register("numba:compile", _CompileListener())
@@ -117,7 +131,9 @@ def _compile(function: Function, *, may_allocate: bool, is_inlined: bool = False
     def call(*arguments: object, **named: object) -> object:
         return dispatcher(*arguments, **named)
 
-    overload(call, jit_options=options, strict=False)(lambda *arguments, **named: function)
+    overload(call, jit_options=options | {"pipeline_class": StepCompiler}, strict=False)(
+        lambda *arguments, **named: function
+    )
     call.dispatcher = dispatcher  # type: ignore[attr-defined]
     return cast(Function, call)
 
@@ -138,3 +154,8 @@ def inner_loop(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a step of an inner loop into that loop: a call there would stop it from vectorising."""
     return _compile(function, may_allocate=False, is_inlined=True)
+
+
+def uncompiled(step: Function) -> Function:
+    """Return a step as plain Python, for a call so small that loading machine code would cost more."""
+    return cast(Function, inspect.unwrap(step))

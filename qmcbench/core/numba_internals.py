@@ -22,10 +22,14 @@ def require(owner: object, *names: str) -> None:
 try:
     from numba.core import event, serialize
     from numba.core.caching import FunctionCache
+    from numba.core.codegen import JITCodeLibrary
+    from numba.core.compiler import Compiler
     from numba.cpython.unsafe.numbers import trailing_zeros
 except ImportError as error:
     raise moved(f"part of {error.name}") from error
 
 require(FunctionCache, "_index_key", "load_overload", "save_overload")
+require(JITCodeLibrary, "_optimize_final_module", "_finalize_final_module", "_finalize_dynamic_globals")
+require(Compiler, "compile_extra")
 
-__all__ = ["FunctionCache", "event", "require", "serialize", "trailing_zeros"]
+__all__ = ["Compiler", "FunctionCache", "JITCodeLibrary", "event", "require", "serialize", "trailing_zeros"]
