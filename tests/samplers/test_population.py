@@ -20,9 +20,11 @@ def tallies(query, size, runs, **options):
     return [piece() for seed in range(runs) for piece in plan.start(Random(), size, seed)(0, size)]
 
 
-def gain_over_random(query, size, runs):
+def gain_over_random(query, size, runs, look_back_size=0):
     truth = solve_exactly(query).marginals
-    squared = np.mean([(tally.marginals - truth) ** 2 for tally in tallies(query, size, runs)])
+    squared = np.mean(
+        [(tally.marginals - truth) ** 2 for tally in tallies(query, size, runs, look_back_size=look_back_size)]
+    )
     return math.sqrt((truth * (1 - truth)).mean() / size / max(squared, 1e-32))
 
 
@@ -38,14 +40,18 @@ def test_rounding_is_unbiased_and_keeps_running_totals():
     assert np.abs(rounded.mean(axis=0) - amounts).max() < 4.5 / math.sqrt(20_000)
 
 
+@pytest.mark.parametrize("look_back_size", [0, 30])
 @pytest.mark.parametrize("findings", [0, 4])
 @pytest.mark.parametrize("seed", range(4))
-def test_even_a_tiny_population_is_unbiased(seed, findings):
+def test_even_a_tiny_population_is_unbiased(seed, findings, look_back_size):
     """Tables of size 1 force weights, resampling and the way back. The sums estimate Pr(state, e)."""
     query = random_evidence(random_network(seed, 11, parents=4, zeros=0.25), findings, "all", seed=seed)
     marginals, probability = enumerate_marginals(query)
     joint = np.array(
-        [tally.sums * math.exp(tally.log_scale) / 7 for tally in tallies(query, 7, 4000, table_size=1, sweeps=0)]
+        [
+            tally.sums * math.exp(tally.log_scale) / 7
+            for tally in tallies(query, 7, 4000, table_size=1, sweeps=0, look_back_size=look_back_size)
+        ]
     )
     assert (
         np.abs(joint.mean(axis=0) - marginals * probability) <= 4.5 * joint.std(axis=0) / math.sqrt(4000) + 1e-12
@@ -63,6 +69,19 @@ def test_far_below_random_on_real_networks(name):
 )
 def test_never_worse_than_random(network, size):
     assert gain_over_random(Query(network), size, 10) > 1
+
+
+@pytest.mark.parametrize("findings", [0, 3])
+@pytest.mark.parametrize("seed", range(8))
+def test_looking_all_the_way_back_makes_one_sample_exact(seed, findings):
+    query = random_evidence(random_network(seed, 9, states=(1, 3), parents=3, zeros=0.2), findings, "all", seed=seed)
+    (tally,) = tallies(query, 1, 1)
+    assert tally.marginals == pytest.approx(enumerate_marginals(query)[0], abs=1e-12)
+
+
+def test_looking_back_lowers_the_error_where_it_cannot_go_all_the_way():
+    query = Query(random_network(0, 150))
+    assert 1e6 > gain_over_random(query, 1000, 10, look_back_size=2**14) > 1.5 * gain_over_random(query, 1000, 10)
 
 
 def test_states_of_several_words():

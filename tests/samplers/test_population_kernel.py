@@ -89,7 +89,8 @@ def split(layer, groups, outflows, masses, key):
     children = []
     for value, its_flows in enumerate(by_value):
         certain, amounts, stakes = zip(*map(part, its_flows, outflows, masses))
-        taken = np.add(pivotal(amounts, stakes, stream(key, 2 + value)), certain)
+        is_last = value == len(by_value) - 1
+        taken = np.array(masses) if is_last else np.add(pivotal(amounts, stakes, stream(key, 2 + value)), certain)
         outflows, masses = outflows - its_flows, masses - taken
         for (survivors, _), mass in zip(groups, taken):
             if mass > 0:
@@ -136,8 +137,8 @@ def twin(reduced, layers, total, key):
     return sums, weight
 
 
-def assert_same_as_twin(query, estimator, table_size, total, key):
-    sampler = Population(table_size=table_size)
+def assert_same_as_twin(query, estimator, table_size, total, key, look_back_size=0):
+    sampler = Population(table_size=table_size, look_back_size=look_back_size)
     plan = sampler.plan(query, estimator, 0)
     tally = plan.tally(total, key)
     reduced = ReducedQuery(query)
@@ -152,10 +153,11 @@ def assert_same_as_twin(query, estimator, table_size, total, key):
     estimator=st.sampled_from(["count", "rao-blackwell"]),
     table_size=st.sampled_from([1, 12, 10**6]),
     total=st.sampled_from([1, 7, 50, 1000]),
+    look_back_size=st.sampled_from([0, 20]),
 )
-def test_random_networks(seed, findings, estimator, table_size, total):
+def test_random_networks(seed, findings, estimator, table_size, total, look_back_size):
     query = random_evidence(random_network(seed, 14, states=(1, 4), parents=4, zeros=0.2), findings, "all", seed=seed)
-    assert_same_as_twin(query, estimator, table_size, total, seed)
+    assert_same_as_twin(query, estimator, table_size, total, seed, look_back_size)
 
 
 @pytest.mark.parametrize("name", ["alarm", "hailfinder"])

@@ -92,7 +92,8 @@ def _greedy(graph: Graph, key: np.uint64) -> Order:
     """Fill the order from its end, each time with the node that leaves least alive before it."""
     count = len(graph.widths)
     order = Order(np.empty(count, np.int64), np.empty(count, np.int64))
-    is_needed = np.zeros(count, np.bool_)
+    is_needed = np.empty(count, np.bool_)
+    is_needed[:] = False
     children_left = np.empty(count, np.int64)
     added_width = np.empty(count)
     for node in range(count):

@@ -30,6 +30,12 @@ class RunSummary(NamedTuple):
     effective_samples: float
 
 
+def first_layer(layout: Layout, total: int) -> Particles:
+    """Before any draw, all samples are one particle."""
+    words = layout.survivor_masks.shape[1]
+    return Particles(np.zeros((words, 1), np.uint64), np.full(1, float(total)))
+
+
 @kernel
 def draw_next_node(layout: Layout, layer: int, particles: Particles, total: int, seed: np.uint64) -> Draw:
     """One step of the filter, for a population of `total` samples."""
@@ -42,11 +48,8 @@ def draw_next_node(layout: Layout, layer: int, particles: Particles, total: int,
 
 
 @kernel
-def run_population(layout: Layout, total: int, seed: np.uint64, sums: np.ndarray) -> RunSummary:
-    """Add `total` times the marginals to `sums`."""
-    words = layout.survivor_masks.shape[1]
-    particles = Particles(np.zeros((words, 1), np.uint64), np.full(1, float(total)))
-
+def run_population(layout: Layout, particles: Particles, total: int, seed: np.uint64, sums: np.ndarray) -> RunSummary:
+    """Add `total` times the marginals to `sums`, starting from `first_layer`."""
     # Up to the last weight, masses are provisional. So these layers are kept, and scored on the way back.
     history = []
     log_weight = 0.0

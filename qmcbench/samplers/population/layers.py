@@ -10,6 +10,7 @@ from qmcbench.elimination.look_ahead import Step
 from qmcbench.elimination.reduction import ReducedQuery
 from qmcbench.model.network import Factor
 from qmcbench.samplers.population.drawing_order import narrow_order
+from qmcbench.samplers.population.look_back import look_back
 
 
 @dataclass
@@ -30,7 +31,7 @@ class Layer:
         return [node for table in tables for node in table.scope[:-1]] + self.counted_nodes
 
 
-def plan_layers(reduced: ReducedQuery, steps: list[Step], draw_leaves: bool) -> list[Layer]:
+def plan_layers(reduced: ReducedQuery, steps: list[Step], draw_leaves: bool, look_back_size: int) -> list[Layer]:
     """A leaf is a step that no other step reads. Unless `draw_leaves`, it is scored and never drawn."""
     read = {node for step in steps for node in step.context}
     drawn: list[Step] = []
@@ -40,9 +41,14 @@ def plan_layers(reduced: ReducedQuery, steps: list[Step], draw_leaves: bool) -> 
         (drawn if is_drawn else leaves).append(step)
     drawn = _in_drawing_order(drawn, leaves, reduced.sizes)
 
-    layers = [*map(Layer, drawn), Layer(None)]
-    _score_leaves(layers, drawn, leaves)
-    _score_drawn_nodes(layers, drawn, {table.scope[-1] for table in reduced.barren}, always_count=draw_leaves)
+    posteriors = {} if draw_leaves else _posterior_tables(drawn, {table.scope[-1] for table in reduced.barren})
+    places = {step.node: place for place, step in enumerate(drawn)}
+    own_tables = [*(leaf.tables[0] for leaf in leaves), *posteriors.values()]
+    scored = look_back(own_tables, places, posteriors, look_back_size)
+    counted = [step.node for step in drawn if step.node not in posteriors]
+
+    layers = [*map(Layer, _still_needed(drawn, scored, counted)), Layer(None)]
+    _place_scores(layers, scored, counted)
     _find_survivors(layers)
     return layers
 
@@ -76,24 +82,33 @@ def _in_drawing_order(drawn: list[Step], leaves: list[Step], sizes: Sequence[int
     return [drawn[place] for place in narrow_order(all_parents, companions, widths)]
 
 
-def _score_leaves(layers: list[Layer], drawn: list[Step], leaves: list[Step]) -> None:
-    """Score each leaf in the first layer that holds all its parents."""
-    first_layer = {step.node: number + 1 for number, step in enumerate(drawn)}
-    for leaf in leaves:
-        number = max((first_layer[node] for node in leaf.context), default=0)
-        layers[number].scored_tables.append(leaf.tables[0])
+def _posterior_tables(drawn: list[Step], barren: set[int]) -> dict[int, Factor]:
+    """A step's own table is its node's posterior only if no later weight can depend on the node."""
+    last_weighted = max((place for place, step in enumerate(drawn) if step.is_weighted), default=-1)
+    return {
+        step.node: step.tables[0] for place, step in enumerate(drawn) if step.node in barren or place > last_weighted
+    }
 
 
-def _score_drawn_nodes(layers: list[Layer], drawn: list[Step], barren: set[int], always_count: bool) -> None:
-    """Score a node by its table just before its draw if that is sound, and otherwise count it just after."""
-    weighted_layers = weighted_layer_count(layers)
-    for number, step in enumerate(drawn):
-        # A step's own table is the node's posterior only if no later weight can depend on the node.
-        table_is_posterior = step.node in barren or number >= weighted_layers
-        if table_is_posterior and not always_count:
-            layers[number].scored_tables.append(step.tables[0])
-        else:
-            layers[number + 1].counted_nodes.append(step.node)
+def _still_needed(drawn: list[Step], scored: list[Factor], counted: list[int]) -> list[Step]:
+    """Leave out the draws that every score has summed out."""
+    read = {node for table in scored for node in table.scope[:-1]}.union(counted)
+    needed = []
+    for step in reversed(drawn):
+        if step.node in read:
+            needed.append(step)
+            read.update(step.context)
+    return needed[::-1]
+
+
+def _place_scores(layers: list[Layer], scored: list[Factor], counted: list[int]) -> None:
+    """Score each node in the first layer that holds all that it reads."""
+    first_layer = {layer.step.node: number + 1 for number, layer in enumerate(layers) if layer.step}
+    for table in scored:
+        number = max((first_layer[node] for node in table.scope[:-1]), default=0)
+        layers[number].scored_tables.append(table)
+    for node in counted:
+        layers[first_layer[node]].counted_nodes.append(node)
 
 
 def _find_survivors(layers: list[Layer]) -> None:

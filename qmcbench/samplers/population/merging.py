@@ -22,7 +22,8 @@ def merge_equal_particles(layout: Layout, layer: int, states: np.ndarray, seed: 
     order = _sorted_order(layout, layer, states, seed)
     words, count = states.shape
     ranked = np.empty((words, count), np.uint64)
-    starts_a_group = np.zeros(count, np.bool_)
+    starts_a_group = np.empty(count, np.bool_)
+    starts_a_group[:] = False
     for word in range(words):
         _gather_survivors(states[word], order, layout.survivor_masks[layer, word], ranked[word])
         _mark_changes(ranked[word], starts_a_group)
@@ -64,7 +65,8 @@ def _sorted_order(layout: Layout, layer: int, states: np.ndarray, seed: np.uint6
     # With twice as many hashes as particles, a stranger seldom lands between two equal ones.
     hash_bits = 0 if all_fit else number_bits + 1
 
-    keys = np.zeros(count, np.uint64)
+    keys = np.empty(count, np.uint64)
+    keys[:] = 0
     sorted_bits = hash_bits
     for node in nodes:
         field = layout.fields[node]
@@ -102,7 +104,8 @@ def _append_bits(keys: np.ndarray, words: np.ndarray, shift: int, bits: int) -> 
 
 @kernel
 def _hashes(states: np.ndarray, masks: np.ndarray, seed: np.uint64) -> np.ndarray:
-    hashes = np.full(states.shape[1], seed)
+    hashes = np.empty(states.shape[1], np.uint64)
+    hashes[:] = seed
     for word in range(len(states)):
         words, mask = states[word], masks[word]
         if mask:
@@ -119,7 +122,7 @@ def _radix_sort(keys: np.ndarray, number_bits: int, sorted_bits: int) -> np.ndar
     widest = min(_WIDEST_DIGIT, max(_NARROWEST_DIGIT, number_bits - 1))
     passes = (sorted_bits + widest - 1) // widest
     digit_bits = (sorted_bits + passes - 1) // passes
-    spare = np.empty_like(keys)
+    spare = np.empty(len(keys), np.uint64)
     starts = np.empty(1 << digit_bits, np.uint32)
     for digit in range(passes):
         _sort_by_digit(keys, np.uint64(number_bits + digit * digit_bits), starts, spare)

@@ -25,7 +25,7 @@ from qmcbench.samplers.base import (
     Sampler,
     require_random_points,
 )
-from qmcbench.samplers.population.kernel import run_population
+from qmcbench.samplers.population.kernel import first_layer, run_population
 from qmcbench.samplers.population.layers import bits_alive, plan_layers
 from qmcbench.samplers.population.packing import pack
 from qmcbench.samplers.tally import Tally
@@ -49,12 +49,14 @@ class Population(Sampler):
     """Moves all N samples through the network at once, as distinct partial states with masses.
 
     It looks ahead through tables of at most `table_size` entries, refined in `sweeps`.
+    It scores a node with its latest ancestors summed out, through a table of at most `look_back_size` entries.
     A population that could need more than `memory_mib` runs as independent batches.
     """
 
     table_size: Annotated[int, Interval(ge=1, le=2**24)] = 2**18
     sweeps: Annotated[int, Interval(ge=0, le=100)] = 2
     memory_mib: Annotated[float, Interval(gt=0, le=2**20)] = 512
+    look_back_size: Annotated[int, Interval(ge=0, le=2**20)] = 2**14
     planning_seconds: float | None = loaded_field()
 
     estimators = (RAO_BLACKWELL, COUNT)
@@ -79,7 +81,7 @@ class PopulationPlan(Plan):
     def __init__(self, sampler: Population, ahead: LookAhead, estimator: str) -> None:
         self._reduced = ahead.reduced
         self.log_bound = ahead.log_bound
-        self.layers = plan_layers(self._reduced, ahead.steps, draw_leaves=estimator == COUNT)
+        self.layers = plan_layers(self._reduced, ahead.steps, estimator == COUNT, sampler.look_back_size)
         self._layout = pack(self._reduced, self.layers)
         self._bits_alive = bits_alive(self.layers, self._reduced.sizes)
         self.seconds_a_sample = _SECONDS_A_DRAW * len(self.layers)
@@ -115,7 +117,7 @@ class PopulationPlan(Plan):
     def tally(self, total: int, seed: int) -> Tally:
         """Run one batch."""
         sums = np.zeros(self._reduced.length)
-        run = run_population(self._layout, total, np.uint64(seed), sums)
+        run = run_population(self._layout, first_layer(self._layout, total), total, np.uint64(seed), sums)
         if run.log_weight == -math.inf:
             return Tally.without_weight(self._reduced.query.length, total)
         return Tally(

@@ -42,13 +42,15 @@ def split_masses(
     parts = Parts(np.empty(count), np.empty(count), np.empty(count), np.empty(count))
     # Every child but a group's first has a mass of at least 1. One more place takes a write that is not kept.
     room = min(count * size, count + total) + 1
-    children = Children(np.empty(room, np.uint32), np.empty(room), np.zeros(size + 1, np.int64))
-    for value in range(size):
+    children = Children(np.empty(room, np.uint32), np.empty(room), np.empty(size + 1, np.int64))
+    children.value_starts[0] = 0
+    for value in range(size - 1):
         parts.flows[:] = 0
         flows_to_value(layout, layer, flows, value, to_value)
         add_to_bins(groups.of_particle, to_value, parts.flows)
         _take_parts(parts, weighed, random_bits(seed, FIRST_SPLIT_STREAM + value))
         _append_children(children, value, parts.masses)
+    _append_children(children, size - 1, weighed.masses)  # the last value takes what is left
     born = children.value_starts[size]
     return Children(children.groups[:born].copy(), children.masses[:born].copy(), children.value_starts)
 
