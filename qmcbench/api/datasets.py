@@ -14,7 +14,7 @@ from qmcbench.estimation.rows import Block, sample_blocks
 from qmcbench.model.library import NetworkSource, load_network
 from qmcbench.model.network import Network
 from qmcbench.sequences.base import SEQUENCES
-from qmcbench.sequences.directions import MOST_DIMENSIONS
+from qmcbench.sequences.directions import default_sequence
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -115,8 +115,7 @@ def stream_samples(
 ) -> Iterator[Block]:
     """The same rows in blocks, for more of them than memory holds."""
     query = make_query(network, evidence, evidence_file, likelihood)
-    default = "scrambled-sobol" if len(network.nodes) <= MOST_DIMENSIONS else "random"
-    family = SEQUENCES.create(sequence or default).component
+    family = SEQUENCES.create(sequence or default_sequence(len(network.nodes))).component
     is_checked = sequence is not None and not family.independent
     with located(network.name):
         for block in sample_blocks(query, family, sample_size(n), seed_number(seed), is_checked):

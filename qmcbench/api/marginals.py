@@ -310,7 +310,7 @@ def infer(
         The nodes whose marginals are returned and held to `tolerance`. The default is every node that is not
         evidence.
     exact : bool, default True
-        If false, sample even where an exact answer would be quicker.
+        If false, sample even where an exact answer would be quicker, and never use one to check the samples.
     progress : callable, optional
         With `cases`, it is called with the cases that are done, and their total.
     likelihood : mapping of node to sequence of float, optional
@@ -387,7 +387,8 @@ def infer(
         from qmcbench.estimation.method_runs import Task
 
         wishes = marginals.Wishes(sampler, sequence, estimator)
-        return marginals.infer(Task(query, shown, seed_in_use, threads), wishes, stop, clock)
+        task = Task(query, shown, seed_in_use, threads, exact_may_witness=exact and not may_be_exact)
+        return marginals.infer(task, wishes, stop, clock)
 
     if cases is not None:
         solver = CaseSolver(question.query, load_cases(cases, network), question.nodes, is_sampled=True)

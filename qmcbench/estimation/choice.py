@@ -19,7 +19,7 @@ from qmcbench.samplers.population.plan import Population, PopulationPlan
 from qmcbench.samplers.posterior import PosteriorPlan
 from qmcbench.samplers.tempering.plan import Tempering, TemperingPlan
 from qmcbench.sequences.base import SEQUENCES
-from qmcbench.sequences.directions import MOST_DIMENSIONS
+from qmcbench.sequences.directions import default_sequence
 
 _PLANNING_SHARE = 0.35
 """Of the time allowed. Past this, doubling the look-ahead gains less than the samples that it would cost."""
@@ -128,6 +128,5 @@ def _can_be_proved(plan: PopulationPlan, stop: Stop, seed: int) -> bool:
 
 def _completed(query: Query, sampler: Entry, sequence: Entry | None, estimator: str | None) -> Method:
     chosen = SAMPLERS.create(sampler)
-    takes_sobol = isinstance(chosen.component, MapsPoints) and len(query.network.nodes) <= MOST_DIMENSIONS
-    default_sequence = "scrambled-sobol" if takes_sobol else "random"
-    return Method.checked(query, chosen, SEQUENCES.create(sequence or default_sequence), estimator)
+    default = default_sequence(len(query.network.nodes)) if isinstance(chosen.component, MapsPoints) else "random"
+    return Method.checked(query, chosen, SEQUENCES.create(sequence or default), estimator)

@@ -39,6 +39,8 @@ class Task:
     nodes: list[int]
     seed: int
     jobs: int
+    exact_may_witness: bool = False
+    """Whether exact inference may check the answer, if that is quick."""
 
     @cached_property
     def watched(self) -> np.ndarray:

@@ -6,7 +6,10 @@ out, or a method of another kind, the *witness*, has to answer the same question
 
 from dataclasses import replace
 
+import numpy as np
+
 from qmcbench.core.seeds import derive_seed
+from qmcbench.elimination.exact import Budget, OutOfReachError, solve_exactly
 from qmcbench.elimination.reduction import ReducedQuery
 from qmcbench.elimination.traps import possible_traps
 from qmcbench.estimation import trust
@@ -26,6 +29,8 @@ _WITNESS_DRAWS = 2**26
 """Its samples times the nodes. With no limit on time, that holds a witness to a few seconds."""
 _FEWEST_WITNESS_SAMPLES = 2**16
 """In a large network, fewer would be too rough to confirm anything."""
+_EXACT_SECONDS = 1.0
+"""A sampler as witness would take about this long, once it is compiled."""
 _PROBE_SAMPLES = 2**13
 """A population that only has to find more mass than tempering did needs few."""
 
@@ -39,6 +44,10 @@ def find_doubt(task: Task, choice: Choice, pooled: Pooled, seconds: float | None
         return Doubt(cause, "Use the sequence 'scrambled-sobol'")
     if trust.is_proved(choice.plan, pooled, task.watched):
         return None
+    if task.exact_may_witness and (truth := _exact_if_quick(task, seconds)) is not None:
+        if trust.is_confident_miss(pooled, truth, task.watched):
+            return Doubt("exact inference gives another answer, so all runs missed the same mode", "Name no method")
+        return None
     task = replace(task, seed=derive_seed(task.seed, "witness"))
     if isinstance(choice.plan, TemperingPlan):
         if choice.plan.has_hidden_phase:
@@ -47,6 +56,15 @@ def find_doubt(task: Task, choice: Choice, pooled: Pooled, seconds: float | None
             )
         return _probe_with_population(task, choice, pooled, seconds)
     return _ask_a_witness(task, choice, pooled, seconds)
+
+
+def _exact_if_quick(task: Task, seconds: float | None) -> np.ndarray | None:
+    """A sampler as witness needs the rest of `seconds`, if this finds the problem out of reach."""
+    allowed = _EXACT_SECONDS if seconds is None else min(_EXACT_SECONDS, seconds / 2)
+    try:
+        return solve_exactly(task.query, Budget(seconds=allowed), task.nodes, task.jobs).marginals
+    except OutOfReachError:
+        return None
 
 
 def _is_unlike_random_points(task: Task, choice: Choice, pooled: Pooled, seconds: float | None) -> bool:

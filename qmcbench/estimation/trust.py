@@ -72,6 +72,10 @@ def is_proved(plan: Plan, pooled: Pooled, watched: np.ndarray) -> bool:
     return bool(unseen <= _allowed_errors(pooled)[watched].min())
 
 
+def is_confident_miss(answer: Pooled, truth: np.ndarray, watched: np.ndarray) -> bool:
+    return bool((np.abs(truth - answer.marginals) > _allowed_errors(answer))[watched].any())
+
+
 def confirms(witness: Pooled, answer: Pooled, watched: np.ndarray) -> bool:
     """Whether the answer is no confident miss, wherever in the witness's intervals the truth lies."""
     farthest = np.abs(witness.marginals - answer.marginals) + _half_widths(witness)

@@ -92,7 +92,7 @@ def cost_table(curves: list[CurveData]) -> Table:
         }
         for curve in curves
     ]
-    note = "Rough times at the largest N, taken beside other tasks. A point alone is written out as doubles."
+    note = "Rough times at the largest N, taken beside other tasks. A point alone is only written out."
     return _table("Costs", note, rows, ("Problem", "Method"))
 
 

@@ -83,3 +83,8 @@ def first_points(directions: np.ndarray, out: np.ndarray) -> None:
 def joe_kuo(dimension: int) -> np.ndarray:
     table = joe_kuo_table()
     return _extend_all(table.polynomials[:dimension], table.initial[:dimension])
+
+
+def default_sequence(dimension: int) -> str:
+    """Return the name of the best randomised sequence that has this many dimensions."""
+    return "scrambled-sobol" if dimension <= MOST_DIMENSIONS else "random"

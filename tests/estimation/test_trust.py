@@ -6,7 +6,7 @@ import pytest
 from qmcbench import infer, load_network
 from qmcbench.core import compiling
 from qmcbench.elimination.exact import solve_exactly
-from qmcbench.estimation import pooling, trust
+from qmcbench.estimation import pooling, second_opinion, trust
 from qmcbench.model.query import Query
 from qmcbench.model.random_evidence import random_evidence
 from qmcbench.samplers.tempering import Tempering
@@ -38,6 +38,15 @@ def test_without_a_witness_those_networks_do_mislead(sampler, monkeypatch):
     monkeypatch.setattr(trust, "is_proved", lambda *_: True)
     cases = [coupled(seed, 0.6 + seed / 3, 14) for seed in range(CASES)]
     assert any(is_confident_miss(ask(query, sampler=sampler, n=2**14), truth) for query, truth in cases)
+
+
+@pytest.mark.parametrize("sampler", [ROUGH, "ais-bn", "gibbs"], ids=str)
+def test_an_exact_witness_rejects_the_misses_and_no_other_witness_runs(sampler, monkeypatch):
+    monkeypatch.setattr(second_opinion, "_ask_a_witness", lambda *_: pytest.fail("a sampler was the witness"))
+    cases = [coupled(seed, 0.6 + seed / 3, 14) for seed in range(CASES)]
+    answers = [(ask(query, sampler=sampler, n=2**14, exact=True), truth) for query, truth in cases]
+    assert not any(is_confident_miss(*pair) for pair in answers)
+    assert sampler == "gibbs" or any("exact inference gives another" in " ".join(a.warnings) for a, _ in answers)
 
 
 def test_the_default_tempers_where_the_look_ahead_fails():

@@ -114,6 +114,11 @@ class Sums(NamedTuple):
 TOTALS = np.dtype([("weight", float), ("squared_weight", float), ("log_scale", float)], align=True)
 
 
+@inlined
+def is_read_by_selects(rows: int, size: int) -> bool:
+    return rows <= SELECTED_ROWS and size <= SELECTED_STATES
+
+
 @inner_loop
 def _locate(scopes: Scopes, scope: int, sizes: np.ndarray, states: np.ndarray, cells: np.ndarray) -> None:
     """Write each sample's cell in the table over `scope`."""
@@ -249,7 +254,7 @@ def _draw(model: Model, dimensions: np.ndarray, block: Block, scratch: Scratch) 
         if table.rows > 1 or table.size > SELECTED_STATES:
             _locate(draws.parents, step, model.sizes, scratch.states, cells)
             _map_rows(draws.row_maps[draws.row_map_starts[step] : draws.row_map_starts[step + 1]], cells)
-        if table.rows <= SELECTED_ROWS and table.size <= SELECTED_STATES:
+        if is_read_by_selects(table.rows, table.size):
             _draw_by_selects(coordinate, table, cells, scratch.states[node])
         elif len(table.guide):
             _draw_by_guide(coordinate, table, scratch, scratch.states[node])

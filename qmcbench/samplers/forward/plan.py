@@ -19,8 +19,8 @@ from qmcbench.samplers.forward.readout import Readout, count_scores, rao_blackwe
 from qmcbench.samplers.tally import Tally
 from qmcbench.sequences.base import Points, Sequence
 
-_PIECE_DRAWS = 2**24
-"""Node draws in one piece of work: enough to hide its overhead, and few enough to stop promptly."""
+_PIECE_DRAWS = 2**26
+"""Node draws in one piece of work, or about 40 ms: enough to hide the hand-over between threads, and soon stopped."""
 _SMALLEST_PIECE = 8 * BLOCK
 """Each piece clears and reads out its histograms, which a few blocks of samples must pay for."""
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from qmcbench.core import jit
 from qmcbench.model.network import Factor
-from qmcbench.samplers.forward.kernel import SELECTED_ROWS, SELECTED_STATES, Draws, Scopes
+from qmcbench.samplers.forward.kernel import Draws, Scopes, is_read_by_selects
 from qmcbench.samplers.forward.vector_lookup import VECTOR
 from qmcbench.sequences.base import FIXED_BITS
 
@@ -52,7 +52,7 @@ def lay_out(tables: list[Factor], parents: Scopes, sizes: np.ndarray, state_type
 
 
 def _needs_guide(rows: int, size: int) -> bool:
-    if rows <= SELECTED_ROWS and size <= SELECTED_STATES:
+    if jit.uncompiled(is_read_by_selects)(rows, size):
         return False
     return not VECTOR or math.ceil(rows / VECTOR) * (size - 1) > _PASSES_A_LANE * VECTOR
 

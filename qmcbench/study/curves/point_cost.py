@@ -9,7 +9,7 @@ from qmcbench.sequences.base import Sequence
 
 # These are judgements: a larger block hides the cost of the call better, and adds more time to every curve.
 _TIMED_COORDINATES = 2**17
-"""1 MiB of doubles."""
+"""Half a MiB, in fixed point."""
 _FEWEST_POINTS = 1024
 """So that a wide network still spreads the cost of starting each coordinate over many points."""
 _MOST_POINTS_OF_A_FIXED_SET = 4096
@@ -18,7 +18,7 @@ _TRIALS = 3
 
 
 def seconds_per_point(sequence: Sequence, dimension: int, size: int) -> float:
-    """Time one point, written out as doubles. A sequence that is not extensible is timed on a set of `size`."""
+    """Time one point, in the samplers' fixed point. A sequence that is not extensible is timed on a set of `size`."""
     if sequence.extensible:
         count = max(_FEWEST_POINTS, _TIMED_COORDINATES // dimension)
         total = count
@@ -27,7 +27,7 @@ def seconds_per_point(sequence: Sequence, dimension: int, size: int) -> float:
         total = size
     any_seed = 0
     points = sequence.points(dimension, total, any_seed)
-    block = np.empty((dimension, count))
+    block = np.empty((dimension, count), np.int32)
     fastest = math.inf
     for _ in range(_TRIALS):
         began = time.thread_time()
