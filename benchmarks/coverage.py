@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import qmcbench
-from benchmarks.harness import Row, judged
+from benchmarks.rows import Figure, Row, at_least
 from qmcbench.elimination.exact import solve_exactly
 from qmcbench.integrals.functions.base import INTEGRANDS
 from qmcbench.model.library import load_network
@@ -39,10 +39,8 @@ def rows() -> Iterator[Row]:
     for sampler in ("mean", "vegas"):
         shares = {name: np.mean([_covers(name, sampler, seed) for seed in range(SEEDS)]) for name in names}
         worst = min(shares, key=shares.__getitem__)
-        shown = f"the worst is {worst}; the mean is {np.mean(list(shares.values())):.1%}"
-        yield judged(
-            f"The examples and Genz's families, {sampler}, N = 65,536: % covered", shown, "", 100 * shares[worst], 90
-        )
+        what = f"The worst of the examples and Genz's families, {worst}, with {sampler} and N = 65,536"
+        yield Figure(what, 100 * shares[worst], "%", at_least(90), f"The mean is {np.mean(list(shares.values())):.1%}.")
 
 
 def _covers(name: str, sampler: str, seed: int) -> bool:
@@ -52,11 +50,11 @@ def _covers(name: str, sampler: str, seed: int) -> bool:
 
 def _network_row(what: str, query: Query, sampler: object) -> Row:
     truth = solve_exactly(query).marginals
-    question = {"evidence": query.named_evidence(), "sampler": sampler, "n": 2**14, "jobs": 1}
+    question = {"evidence": query.named_evidence(), "sampler": sampler, "n": 2**14, "jobs": 1, "exact": False}
     answers = (qmcbench.infer(query.network, seed=seed, **question) for seed in range(SEEDS))
     tables = [answer.table for answer in answers if answer.trusted]
     errors = np.array([abs(table["probability"] - truth) for table in tables])
     half_widths = np.array([table["half_width"] for table in tables])
     ratio = np.median(half_widths[errors > 0] / errors[errors > 0])
-    shown = f"{len(tables)} trusted; half-width over error {ratio:.1f}"
-    return judged(f"{what}: % covered", shown, "", 100 * np.mean(errors <= half_widths), 93)
+    note = f"{len(tables)} were trusted, and the half-width is {ratio:.1f} times the error."
+    return Figure(what, 100 * np.mean(errors <= half_widths), "%", at_least(93), note)

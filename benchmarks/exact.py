@@ -7,26 +7,22 @@ networks. It is stopped after 30 s or at 8 GiB, and such a network is left out o
 
 import math
 import multiprocessing
-import os
 import resource
 import statistics
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from importlib.resources import files
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import pyagrum
 
 import qmcbench
-from benchmarks.harness import Row, fastest, judged, seconds_of
+from benchmarks.harness import empty_cache, fastest, python, seconds_of
 from benchmarks.instances import answer_file, competition_files, load_instance, reference_marginals
+from benchmarks.rows import Figure, Row, at_least, at_most
 from qmcbench.elimination.exact import Budget, ExactPlan
 from qmcbench.model.query import Query
 from qmcbench.model.random_evidence import random_evidence
@@ -38,6 +34,7 @@ CAPPED = (("Grids_18", 0.15), ("DBN_11", 0.15), ("linkage_11", 0.5), ("linkage_1
 
 
 def rows() -> Iterator[Row]:
+    yield from _peer_rows()
     if competition_files():
         yield from _competition_rows()
         yield from _memory_rows()
@@ -45,15 +42,14 @@ def rows() -> Iterator[Row]:
         network = qmcbench.load_network(name)
         cases = [random_evidence(network, findings, seed=seed) for seed in range(10)]
         slowest = max(seconds_of(partial(_solve, case)) for case in cases)
-        yield Row(f"{name}, {findings} findings: the slowest of 10 random cases", f"{slowest:.2f} s")
-    yield from _peer_rows()
+        yield Figure(f"The slowest of 10 random cases of {name} with {findings} findings", slowest, "s")
     yield _forecast_row()
     seconds = seconds_of(partial(ExactPlan, Query(_sparse_network(10_000)), Budget()))
-    yield judged("Planning for a sparse network of 10,000 nodes", f"{seconds:.2f} s", "", seconds, 5, most=True)
+    yield Figure("Planning for a sparse network of 10,000 nodes", seconds, "s", at_most(5))
 
 
 def _solve(query: Query) -> qmcbench.Marginals:
-    with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, QMCBENCH_CACHE=empty):
+    with empty_cache():
         return qmcbench.exact_marginals(query.network, query.named_evidence(), memory_gib=8, jobs=1)
 
 
@@ -74,13 +70,12 @@ def _competition_rows() -> Iterator[Row]:
         errors[name] = np.abs(answer.table["probability"] - reference_marginals(path, query)).max() if answer else 1
     if seconds:
         slowest, total = max(seconds, key=seconds.get), sum(seconds.values())
-        yield judged(
-            f"The {len(errors)} instances with answers: the largest error", "", "", max(errors.values()), 1e-5, True
-        )
-        yield judged("The slowest of them, in seconds", slowest, "", seconds[slowest], 20, most=True)
-        yield judged("All of them, in seconds", "", "", total, 45, most=True)
-    yield Row("The other instances: solved", ", ".join(solved), figure=str(len(solved)))
-    yield Row("The other instances: refused", ", ".join(refused), figure=str(len(refused)))
+        what = f"The largest error on the {len(errors)} competition instances with answers"
+        yield Figure(what, max(errors.values()), target=at_most(1e-5))
+        yield Figure(f"The slowest of them, {slowest}", seconds[slowest], "s", at_most(20))
+        yield Figure("All of them", total, "s", at_most(45))
+    note = f"Solved: {', '.join(solved)}. Refused: {', '.join(refused)}."
+    yield Figure("Other instances that are solved", len(solved), note=note)
 
 
 def _memory_rows() -> Iterator[Row]:
@@ -88,12 +83,9 @@ def _memory_rows() -> Iterator[Row]:
         # VmHWM is the process's own peak, where rusage would start from its parent's.
         code = "import sys, qmcbench; qmcbench.exact_marginals(sys.argv[1], memory_gib=float(sys.argv[2]), jobs=2)"
         code += "; print(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
-        with tempfile.TemporaryDirectory() as empty:
-            began = time.perf_counter()
-            command = [sys.executable, "-c", code, name, str(cap)]
-            peak = int(subprocess.check_output(command, env=os.environ | {"QMCBENCH_CACHE": empty})) / 2**20
-        what = f"{name}, two threads: the process's peak memory, in GiB"
-        yield judged(what, f"{time.perf_counter() - began:.1f} s", "", peak, cap, most=True)
+        with empty_cache():
+            peak = int(python("-c", code, name, cap)) / 2**20
+        yield Figure(f"The peak memory on {name}, with two threads and a cap of {cap} GiB", peak, "GiB", at_most(cap))
 
 
 def _forecast_row() -> Row:
@@ -101,10 +93,8 @@ def _forecast_row() -> Row:
     if "linkage_11" in (instances := competition_files()):
         plans += [ExactPlan(load_instance(instances[name]), Budget()) for name in ("linkage_11", "linkage_13", "BN_16")]
     ratios = [seconds_of(partial(plan.run, cached=False)) / plan.seconds_with_prior for plan in plans]
-    shown = f"time over forecast is {min(ratios):.2f} to {max(ratios):.2f}"
-    return judged(
-        f"The forecast, on {len(plans)} long problems", shown, "", max(*ratios, 1 / min(ratios)), 3, most=True
-    )
+    what = f"The largest factor between time and forecast, on {len(plans)} long problems"
+    return Figure(what, max(*ratios, 1 / min(ratios)), target=at_most(3))
 
 
 def _peer_rows() -> Iterator[Row]:
@@ -120,10 +110,12 @@ def _peer_rows() -> Iterator[Row]:
         ratios[network.name] = theirs / ours
         slow += [network.name] * (theirs > 0.1)
     mean, worst = statistics.geometric_mean(map(ratios.get, slow)), min(ratios, key=ratios.get)
-    yield judged(f"The {len(slow)} networks where pyAgrum takes over 0.1 s: geometric mean", "", "pyAgrum", mean, 5)
-    yield judged(f"The lowest ratio of all {len(ratios)} networks", worst, "pyAgrum", ratios[worst], 0.5)
-    if unfinished:
-        yield Row("Networks that pyAgrum did not finish", ", ".join(unfinished))
+    what = f"pyAgrum's time over ours, as the geometric mean of the {len(slow)} networks where it takes over 0.1 s"
+    note = f"It did not finish these, which took us the times shown: {', '.join(unfinished)}." if unfinished else ""
+    yield Figure(what, mean, target=at_least(5), note=note)
+    yield Figure(
+        f"The lowest such ratio of all {len(ratios)} networks, on {worst}", ratios[worst], target=at_least(0.5)
+    )
 
 
 def peer_seconds(query: Query, engine: str) -> float:

@@ -5,18 +5,16 @@ half-widths plus 0.01. The Hellinger distance is the mean over the nodes, and co
 trusted. Two seeds agree on a state if their intervals overlap.
 """
 
-import os
-import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
-from unittest.mock import patch
 
 import numpy as np
 
 import qmcbench
-from benchmarks.harness import Row, judged
+from benchmarks.harness import empty_cache
 from benchmarks.instances import answer_file, competition_files, load_instance, reference_marginals
+from benchmarks.rows import Figure, Row, at_least, at_most
 from qmcbench.estimation.rounds import stopwatch
 from qmcbench.model.query import Query
 from tests.oracles import is_confident_miss
@@ -38,7 +36,7 @@ def rows() -> Iterator[Row]:
 
 
 def _trial(name: str, query: Query, **options: object) -> Trial:
-    with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, QMCBENCH_CACHE=empty):
+    with empty_cache():
         clock = stopwatch()
         answer = qmcbench.infer(query.network, query.named_evidence(), jobs=1, **options)
         return Trial(name, answer, clock())
@@ -58,18 +56,17 @@ def _rows_with_answers(instances: dict) -> Iterator[Row]:
                 table = answer.table
                 covered.append(np.mean(abs(table["probability"] - truth) <= table["half_width"] + 1e-6))
     doubted = Counter(trial.name for trial in trials if not trial.answer.trusted)
-    what = f"The {len(instances)} instances with answers, --no-exact, 10 s"
-    shown = ", ".join(f"{name} fails in {count}" for name, count in doubted.items())
-    yield judged(f"{what}: trusted in all three seeds", shown, "", len(instances) - len(doubted), 29)
-    yield judged("The same: confident misses", "", "", misses, 0, most=True)
-    yield judged("The same: the median Hellinger distance", "", "", float(np.median(distances)), 1e-4, most=True)
-    yield judged("The same: % of states covered", "", "", 100 * np.mean(covered), 93)
-    methods = Counter(_kind(trial.answer) for trial in trials)
-    yield Row("The same: the methods chosen", ", ".join(f"{method} {count}" for method, count in methods.most_common()))
-    # An answer with nothing left to sample may come early.
+    what = f"Of {len(instances)} instances with answers, those trusted in all three seeds, with --no-exact and 10 s"
+    failures = ", ".join(f"{name} fails in {count}" for name, count in doubted.items())
+    methods = ", ".join(f"{kind} {count}" for kind, count in Counter(_kind(t.answer) for t in trials).most_common())
+    note = f"{failures}. The methods chosen: {methods}."
+    yield Figure(what, len(instances) - len(doubted), target=at_least(29), note=note)
+    yield Figure("Confident misses", misses, target=at_most(0))
+    yield Figure("The median Hellinger distance", float(np.median(distances)), target=at_most(1e-4))
+    yield Figure("States covered by their intervals", 100 * np.mean(covered), "%", at_least(93))
+    # An answer with nothing left to sample may come early, so only overruns are judged.
     slowest = max(trials, key=lambda trial: trial.seconds)
-    shown = f"{min(trial.seconds for trial in trials):.1f} to {slowest.seconds:.1f} s; the slowest is {slowest.name}"
-    yield judged("The same: % over the time allowed", shown, "", max(0, 10 * (slowest.seconds - 10)), 20, most=True)
+    yield Figure(f"The longest run, on {slowest.name}", slowest.seconds, "s", at_most(12))
 
 
 def _kind(answer: qmcbench.Inference) -> str:
@@ -85,18 +82,21 @@ def _hellinger(query: Query, answer: qmcbench.Inference, truth: np.ndarray) -> f
 
 
 def _open_rows(instances: dict) -> Iterator[Row]:
-    good = 0
+    good, notes = 0, []
     for name, path in instances.items():
         query = load_instance(path)
         first, second = (_trial(name, query, seconds=20, seed=seed).answer for seed in range(2))
-        what = f"{name}, no method named, 20 s: the largest half-width"
         if not (first.trusted and second.trusted):
-            yield Row(what, "not trusted")
+            notes.append(f"{name} is not trusted.")
             continue
         one, other = first.table, second.table
         overlap = abs(one["probability"] - other["probability"]) <= one["half_width"] + other["half_width"]
         widest = max(one["half_width"].max(), other["half_width"].max())
         good += widest < 0.02 and overlap.mean() >= 0.95
-        yield judged(what, f"{first.sampler}; two seeds agree on {overlap.mean():.1%} of states", "", widest, None)
+        sampled = (
+            f"{name} takes {first.sampler}, with half-widths up to {widest:.1e} and {overlap.mean():.1%} agreeing."
+        )
+        notes.append(f"{name} is solved exactly." if first.exact else sampled)
     if instances:
-        yield judged("Of those, with half-widths under 0.02 and seeds that agree on 95 % of states", "", "", good, 6)
+        what = f"Of {len(instances)} open instances, in 20 s, those within ±0.02 where 95 % of states agree"
+        yield Figure(what, good, target=at_least(6), note=" ".join(notes))

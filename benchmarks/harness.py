@@ -1,17 +1,20 @@
-"""Timing on a noisy machine, and the rows of the table."""
+"""Timing on a noisy machine."""
 
 import math
+import os
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import reduce
 from operator import add
-from typing import Any, NamedTuple
+from typing import Any
+from unittest.mock import patch
 
 from qmcbench.core.threads import in_order
 from qmcbench.model.library import available_networks
-from qmcbench.report.formatting import number
 from qmcbench.samplers.base import Plan
 from qmcbench.samplers.tally import Tally
 from qmcbench.sequences.base import SEQUENCES
@@ -26,20 +29,11 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
 """
 
 
-class Row(NamedTuple):
-    what: str
-    ours: str
-    peer: str = ""
-    figure: str = ""
-    target: str = ""
-    met: bool | None = None
-
-
-def judged(what: str, ours: str, peer: str, figure: float, target: float | None, most: bool = False) -> Row:
-    if target is None:
-        return Row(what, ours, peer, number(figure))
-    met = figure <= target if most else figure >= target
-    return Row(what, ours, peer, number(figure), f"{'≤' if most else '≥'} {target:,g}", bool(met))
+@contextmanager
+def empty_cache(variable: str = "QMCBENCH_CACHE") -> Iterator[None]:
+    """Nothing that was worked out before is found inside this block, by this process or by those that it starts."""
+    with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, {variable: empty}):
+        yield
 
 
 def fastest(calls: dict[Any, Callable[[], Any]], rounds: int = 7) -> dict[Any, float]:

@@ -17,8 +17,8 @@ import numpy as np
 from scipy.special import ndtr
 
 import qmcbench
-from benchmarks.harness import Row, judged
 from benchmarks.release import release_folder
+from benchmarks.rows import Comparison, Figure, Row, at_most
 
 SEEDS_A_KIND, MOST_EVALUATIONS, COST_SEEDS = 200, 2**19, 5
 _SMOOTH = (
@@ -127,8 +127,8 @@ def verdict(kind: Callable[[np.random.Generator], Trial], seed: int) -> Verdict:
 
 def _false_stops(what: str, verdicts: list[Verdict]) -> Row:
     trusted, stopped, false_stops = np.sum(verdicts, axis=0)
-    shares = f"{trusted / len(verdicts):.0%} trusted, {stopped / len(verdicts):.0%} stopped by tolerance"
-    return judged(f"False stops in {len(verdicts):,} integrals: {what}", shares, "", false_stops, 0, most=True)
+    shares = f"{trusted / len(verdicts):.0%} were trusted, and {stopped / len(verdicts):.0%} stopped by tolerance."
+    return Figure(f"False stops in {len(verdicts):,} integrals, {what}", false_stops, target=at_most(0), note=shares)
 
 
 def _cost_rows() -> Iterator[Row]:
@@ -148,8 +148,8 @@ def _cost_rows() -> Iterator[Row]:
     for name in _SMOOTH:
         own_cases = [index for index, (integrand, _) in enumerate(cases) if integrand == name]
         worst = max(own_cases, key=lambda index: ours[index] / theirs[index])
-        what = f"Evaluations on {name}, at its costliest relative tolerance, {cases[worst][1]:g}"
-        yield judged(what, f"{ours[worst]:,}", f"{theirs[worst]:,}", ours[worst] / theirs[worst], 2.5, most=True)
+        what = f"{name}, at its costliest relative tolerance, {cases[worst][1]:g}"
+        yield Comparison(what, "evaluations", ours[worst], "release 1.0.0", theirs[worst], at_most(2.5))
 
 
 def rows() -> Iterator[Row]:

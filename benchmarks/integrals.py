@@ -17,7 +17,8 @@ from scipy.integrate import qmc_quad
 from scipy.stats import qmc
 
 import qmcbench
-from benchmarks.harness import MOST_EXTRAPOLATION, Row, judged
+from benchmarks.harness import MOST_EXTRAPOLATION
+from benchmarks.rows import Comparison, Row, at_least
 from qmcbench.integrals.functions.base import INTEGRANDS, Integrand
 
 TARGET, CAP_SECONDS, SEEDS = 1e-4, 2.0, 5
@@ -45,7 +46,8 @@ def _vegas(integrand: Integrand, size: int, seed: int) -> float:
     return integrator(function, nitn=3, neval=size // 4).mean
 
 
-def _time_to_target(estimate: Callable[[Integrand, int, int], float], integrand: Integrand) -> tuple[float, str]:
+def _time_to_target(estimate: Callable[[Integrand, int, int], float], integrand: Integrand) -> tuple[float | None, str]:
+    """Return the seconds, and how they were found."""
     history = []
     for power in range(12, 24):
         errors, times = [], []
@@ -56,21 +58,20 @@ def _time_to_target(estimate: Callable[[Integrand, int, int], float], integrand:
         error, seconds = np.mean(errors), min(times)
         history.append((power, math.log2(error)))
         if error <= TARGET:
-            return seconds, f"{seconds:.3f} s"
+            return seconds, ""
         if 2 * seconds > CAP_SECONDS:
             break
     rate = max(0.5, -np.polyfit(*np.array(history[-6:]).T, 1)[0])
     needed = seconds * (error / TARGET) ** (1 / rate)
     if needed > MOST_EXTRAPOLATION * seconds:
-        return math.inf, f"not reached in {seconds:.1f} s"
-    return needed, f"{needed:.3f} s, extrapolated"
+        return None, f": not reached in {seconds:.1f} s"
+    return needed, ", extrapolated"
 
 
 def rows() -> Iterator[Row]:
     for name in ("example-3", "example-4"):
         integrand = INTEGRANDS.create(name).component
-        ours, shown = _time_to_target(partial(_ours, name), integrand)
+        ours, _ = _time_to_target(partial(_ours, name), integrand)
         for peer, estimate in {"SciPy": _scipy, "QMCPy": _qmcpy, "vegas": _vegas}.items():
-            theirs, theirs_shown = _time_to_target(estimate, integrand)
-            cells = name, shown, f"{peer} {theirs_shown}"
-            yield Row(*cells) if theirs == math.inf else judged(*cells, theirs / ours, 1)
+            theirs, remark = _time_to_target(estimate, integrand)
+            yield Comparison(name, "s", ours, peer + remark, theirs, at_least(1))

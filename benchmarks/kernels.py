@@ -13,7 +13,8 @@ import numba
 import pyagrum
 from pgmpy.sampling import BayesianModelSampling
 
-from benchmarks.harness import Row, fastest, judged, present, sample
+from benchmarks.harness import fastest, present, sample
+from benchmarks.rows import Comparison, Figure, Row, at_least, at_most
 from qmcbench.model.library import load_network
 from qmcbench.model.query import Query
 from qmcbench.model.random_evidence import random_evidence
@@ -40,22 +41,25 @@ OTHER_SEQUENCES = (
 def rows() -> Iterator[Row]:
     costs = {name: _costs(name) for name in present(dict.fromkeys(PACKAGED + DETAILED))}
 
-    def row(what: str, cost: dict[str, float], ours: str, peer: str, target: float | None) -> Row:
-        return judged(what, f"{cost[ours]:.2f} ns", f"{peer} {cost[peer]:.0f} ns", cost[peer] / cost[ours], target)
+    def row(what: str, cost: dict[str, float], ours: str, peer: str, target: float) -> Row:
+        return Comparison(what, "ns", cost[ours], peer, cost[peer], at_least(target))
 
-    means = {key: statistics.geometric_mean(costs[name][key] for name in PACKAGED) for key in costs["coma"]}
-    yield row("Logic, Sobol: geometric mean of the packaged networks", means, "sobol", "pyAgrum", 300)
-    yield row("Likelihood weighting, Sobol, up to 10 findings: the same", means, "weighted", "pyAgrum", 100)
-    hertz = _clock_hertz()
-    cycles = [f"{means[key] * hertz / 1e9:.1f}" for key in ("sobol", "weighted")]
-    yield Row(f"Cycles a node draw in those two rows, at {hertz / 1e9:.1f} GHz", "", figure=" and ".join(cycles))
+    packaged = {key: statistics.geometric_mean(costs[name][key] for name in PACKAGED) for key in costs["coma"]}
+    yield row("Logic, Sobol: geometric mean of the packaged networks", packaged, "sobol", "pyAgrum", 300)
+    yield row("Likelihood weighting, Sobol, up to 10 findings: the same", packaged, "weighted", "pyAgrum", 100)
     slowest = min(PACKAGED, key=lambda name: costs[name]["pyAgrum"] / costs[name]["sobol"])
     yield row(f"Logic, Sobol: the network with the lowest ratio, {slowest}", costs[slowest], "sobol", "pyAgrum", 150)
     detailed = [costs[name] for name in DETAILED if name in costs]
     means = {key: statistics.geometric_mean(cost[key] for cost in detailed) for key in detailed[0]}
     yield row("Logic, Sobol: geometric mean of ALARM, Hailfinder and CPCS", means, "sobol", "pgmpy", 300)
-    for sequence in OTHER_SEQUENCES:
-        yield row(f"Logic, {sequence}: the same", means, sequence, "pyAgrum", 100)
+    by_cost = sorted(OTHER_SEQUENCES, key=means.__getitem__)
+    for rank, sequence in {"fastest": by_cost[0], "slowest": by_cost[-1]}.items():
+        what = f"The same, with the {rank} of {len(by_cost)} other sequences, {sequence}"
+        yield row(what, means, sequence, "pyAgrum", 100)
+    gigahertz = _clock_hertz() / 1e9
+    yield Figure(
+        f"A draw in the first row, at {gigahertz:.1f} GHz", packaged["sobol"] * gigahertz, "cycles", at_most(2.5)
+    )
     yield from _vector_rows()
 
 
@@ -100,9 +104,5 @@ def _vector_rows() -> Iterator[Row]:
     assembly = fresh.inspect_asm(fresh.signatures[0])
     instructions = (r"vpmullw", r"vpcmpgtd", r"vpermd", r"vpsrld", r"vpcmpeqb", r"vmulpd")
     found = [bool(re.search(rf"{instruction}\s.*%[xyz]mm", assembly)) for instruction in instructions]
-    yield Row(
-        f"Inner loops with their x86 vector instruction ({', '.join(instructions)})",
-        f"{sum(found)} of {len(found)}",
-        target="all",
-        met=all(found),
-    )
+    what = f"Vector instructions found in the kernel, of {', '.join(instructions)}"
+    yield Figure(what, sum(found), target=at_least(len(found)))

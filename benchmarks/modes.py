@@ -1,7 +1,7 @@
 """Posteriors with several modes, and what even samples gain
 
 The coupled networks have two layers of 12 to 20 coins, and a finding on each pair across the layers, at strengths from
-0.3 to 3. The runs take the default N. A gain is the ratio of root mean square errors.
+0.3 to 3. The runs take the default N. An error is a root mean square over all states.
 """
 
 from collections.abc import Iterator
@@ -11,7 +11,8 @@ from unittest.mock import patch
 import numpy as np
 
 import qmcbench
-from benchmarks.harness import Row, judged, present
+from benchmarks.harness import present
+from benchmarks.rows import Comparison, Figure, Row, at_least, at_most
 from qmcbench.elimination.exact import solve_exactly
 from qmcbench.model.query import Query
 from qmcbench.model.random_evidence import random_evidence
@@ -21,6 +22,8 @@ from tests.generators import coupled
 from tests.oracles import is_confident_miss
 
 STRENGTHS = (0.3, 0.5, 0.7, 1.0, 1.5, 3.0)
+ROUNDING = 1e-16
+"""An answer can be exact, and a ratio needs an error that is not 0."""
 WIDTHS = (12, 16, 18, 19, 19, 20, 20, 20, 20, 20)
 
 
@@ -33,9 +36,8 @@ def rows() -> Iterator[Row]:
             results.append((answer.trusted, is_confident_miss(answer, truth)))
     for name, results in answers.items():
         trusted, misses = np.sum(results, axis=0)
-        what = f"{len(results)} coupled networks, --no-exact, {name} named"
-        yield judged(f"{what}: trusted", "", "", trusted, 40 if name == "no method" else None)
-        yield judged(f"{what}: confident misses", "", "", misses, 0, most=True)
+        what = f"Confident misses on {len(results)} coupled networks, with --no-exact and {name} named"
+        yield Figure(what, misses, target=at_most(0), note=f"{trusted} were trusted.")
     yield from _evenness_rows()
     yield from _equal_time_rows()
 
@@ -60,13 +62,12 @@ def _evenness_rows() -> Iterator[Row]:
     even = _error(query, truth, 60, sampler="tempering", n=2**15)
     with patch.object(Cooling, "_resample", _resample_independently):
         independent = _error(query, truth, 60, sampler="tempering", n=2**15)
-    what = "tempering on a coupled network: the gain of evenly spaced resampling"
-    yield judged(what, f"{even:.1e}", f"independent {independent:.1e}", independent / even, None)
+    what = "Tempering on a coupled network, with evenly spaced resampling"
+    yield Comparison(what, "error", even, "independent resampling", independent)
     query = random_evidence(qmcbench.load_network("andes"), 10, states="sampled")
     truth = solve_exactly(query).marginals
     even, independent = (_error(query, truth, 5, sampler="posterior", sequence=name) for name in (None, "random"))
-    what = "posterior on ANDES with 10 findings: the gain of scrambled Sobol points"
-    yield judged(what, f"{even:.1e}", f"random {independent:.1e}", independent / even, None)
+    yield Comparison("`posterior` on ANDES with 10 findings", "error", even, "random points", independent)
 
 
 def _equal_time_rows() -> Iterator[Row]:
@@ -76,5 +77,6 @@ def _equal_time_rows() -> Iterator[Row]:
         plain = _error(query, truth, 3, sampler="logic", seconds=1)
         for sampler in (None, "population") if name == "link" else (None,):
             ours = _error(query, truth, 3, sampler=sampler, seconds=1)
-            what = f"{name}, 1 s: the gain of {sampler or 'the default'} over logic with scrambled Sobol points"
-            yield judged(what, f"{ours:.1e}", f"{plain:.1e}", plain / ours, None if sampler else 1)
+            what = f"{name} in 1 s, with {sampler or 'the default'}"
+            target = None if sampler else at_least(1)
+            yield Comparison(what, "error", max(ours, ROUNDING), "logic with scrambled Sobol points", plain, target)

@@ -14,7 +14,8 @@ import pandas as pd
 import pyagrum
 
 import qmcbench
-from benchmarks.harness import Row, fastest, judged, peak_mib, seconds_of
+from benchmarks.harness import fastest, peak_mib, seconds_of
+from benchmarks.rows import Comparison, Figure, Row, at_least, at_most
 from tests.oracles import to_pgmpy, to_pyagrum
 
 ROWS = 1_000_000
@@ -28,10 +29,14 @@ def rows() -> Iterator[Row]:
     network = qmcbench.load_network("alarm")
     yield from _samples(network)
     yield from _cases(network)
+    small, large = (peak_mib("sample", "alarm", "-n", 2**power) for power in (19, 23))
+    yield Figure(
+        "The memory of `qmcbench sample` for 2^23 rows, over that for 2^19", large / small, target=at_most(1.1)
+    )
 
 
 def _ratio(what: str, best: dict[str, float], peer: str, target: float) -> Row:
-    return judged(what, f"{best['ours']:.3f} s", f"{peer} {best[peer]:.3f} s", best[peer] / best["ours"], target)
+    return Comparison(what, "s", best["ours"], peer, best[peer], at_least(target))
 
 
 def _scaled_up(call: Callable[[], object]) -> float:
@@ -49,9 +54,6 @@ def _samples(network: qmcbench.Network) -> Iterator[Row]:
     best["pgmpy"] = _scaled_up(partial(pgmpy.simulate, ROWS // PGMPY_SHARE, show_progress=False))
     yield _ratio("A million rows, against `simulate`", best, "pgmpy", 100)
     yield _ratio("A million rows, against `BNDatabaseGenerator`", best, "pyAgrum", 30)
-    small, large = (peak_mib("sample", "alarm", "-n", 2**power) for power in (19, 23))
-    shown = f"{large:.0f} MiB", f"2^19 rows {small:.0f} MiB"
-    yield judged("Memory of `qmcbench sample` for 2^23 rows", *shown, large / small, 1.1, most=True)
 
 
 def _cases(network: qmcbench.Network) -> Iterator[Row]:
@@ -67,12 +69,12 @@ def _cases(network: qmcbench.Network) -> Iterator[Row]:
     loop = partial(_agrum_loop, network, to_pyagrum(network), with_gaps)
     best = fastest({"ours": partial(ours, with_gaps), "pyAgrum": loop, "many": partial(ours, many)}, rounds=3)
     yield _ratio("10,000 cases, against a loop over `LazyPropagation`", best, "pyAgrum", 1)
-    shown = f"{best['many']:.3f} s", f"10,000 cases {best['ours']:.3f} s"
-    yield judged("100,000 cases", *shown, best["many"] / best["ours"], 11, most=True)
+    growth = best["many"] / best["ours"]
 
     best = fastest({"ours": partial(ours, whole)}, rounds=3)
     best["pgmpy"] = _scaled_up(partial(to_pgmpy(network).predict_probability, whole[: CASES // PGMPY_SHARE]))
     yield _ratio("10,000 cases, against `predict_probability`", best, "pgmpy", 50)
+    yield Figure("The time for 100,000 cases, over that for 10,000", growth, target=at_most(11))
 
 
 def _agrum_loop(network: qmcbench.Network, model: pyagrum.BayesNet, cases: pd.DataFrame) -> list[list[np.ndarray]]:

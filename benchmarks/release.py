@@ -1,19 +1,27 @@
-"""This checkout against release 1.0.0
+"""The population sampler against release 1.0.0
 
-Each side is a warm process on the same core, and the two take turns. The figure is the release's time over ours, for
-the whole call of `qmcbench.infer`, as the best of 21.
+The time to the root mean square error that the release has at N = 2^20, over three seeds. Each time is the best of
+those seeds, for the whole call of `qmcbench.infer` in a warm process on one core. Our N grows by steps of √2 until its
+error is that low.
 """
 
 import json
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from importlib.resources import files
+from itertools import count
 from pathlib import Path
+from typing import NamedTuple
 
-from benchmarks.harness import Row, fastest, judged
+import numpy as np
+
+from benchmarks.rows import Comparison, Row, at_least
+from qmcbench.elimination.exact import solve_exactly
 from qmcbench.model.library import load_network
 from qmcbench.model.random_evidence import random_evidence
 
@@ -29,15 +37,10 @@ for line in sys.stdin:
     answer = qmcbench.infer(load(question.pop("network")), jobs=1, **question)
     print(json.dumps([p for states in answer.marginals.values() for p in states.values()]), flush=True)
 """
-_KERNELS = (
-    ("alarm", 0, "logic", 2**22),
-    ("pathfinder", 0, "logic", 2**20),
-    ("hailfinder", 10, "likelihood-weighting", 2**22),
-    ("hepar2", 10, "gibbs", 2**17),
-    ("alarm", 0, "population", 2**20),
-    ("andes", 0, "population", 2**16),
-    ("link", 60, "population", 2**10),
-)
+_FINDINGS = {"andes": 10, "barley": 4, "pigs": 10, "munin1": 10}
+"""Barley has only eight leaves."""
+_RELEASE_SIZE = 2**20
+_SEEDS = range(3)
 
 
 class Worker:
@@ -73,11 +76,30 @@ def workers() -> Iterator[dict[str, Worker]]:
 
 def rows() -> Iterator[Row]:
     with workers() as sides:
-        for name, findings, sampler, size in _KERNELS:
-            evidence = random_evidence(load_network(name), findings, states="sampled").named_evidence()
-            question = {"network": name, "evidence": evidence, "sampler": sampler, "n": size}
-            best = fastest({side: partial(worker, **question) for side, worker in sides.items()}, rounds=21)
-            what = f"{name}, {findings} findings, {sampler}, N = {size:,}"
-            yield judged(
-                what, f"{best['ours']:.3f} s", f"{best['release']:.3f} s", best["release"] / best["ours"], None
-            )
+        for name, most_findings in _FINDINGS.items():
+            path = str(files("pgmpy") / "utils" / "example_models" / f"{name}.bif.gz")
+            for findings in (0, most_findings):
+                query = random_evidence(load_network(path), findings, states="sampled")
+                truth = solve_exactly(query).marginals
+                question = {"network": path, "evidence": query.named_evidence(), "sampler": "population"}
+                theirs = _trial(partial(sides["release"], n=_RELEASE_SIZE, **question), truth)
+                sizes = (round(2 ** (half_steps / 2)) for half_steps in count(24))
+                trials = (_trial(partial(sides["ours"], n=size, **question), truth) for size in sizes)
+                ours = next(trial for trial in trials if trial.error <= theirs.error)
+                what = f"{name}, {findings} findings, to an error of {theirs.error:.1e}"
+                yield Comparison(what, "s", ours.seconds, "release 1.0.0", theirs.seconds, at_least(2))
+
+
+class _Trial(NamedTuple):
+    error: float
+    seconds: float
+
+
+def _trial(ask: Callable[..., list[float]], truth: np.ndarray) -> _Trial:
+    squared_errors, times = [], []
+    for seed in _SEEDS:
+        began = time.perf_counter()
+        estimate = ask(seed=seed)
+        times.append(time.perf_counter() - began)
+        squared_errors.append((estimate - truth) ** 2)
+    return _Trial(float(np.sqrt(np.mean(squared_errors))), min(times))

@@ -12,7 +12,8 @@ import qmcpy
 from scipy.stats import qmc
 
 import qmcbench
-from benchmarks.harness import Row, fastest, judged
+from benchmarks.harness import fastest
+from benchmarks.rows import Comparison, Row, at_least
 
 SIZE, DIMENSION = 2**15, 179
 
@@ -61,5 +62,5 @@ def rows() -> Iterator[Row]:
     for name, peers in PEERS.items():
         best = fastest({"ours": partial(qmcbench.points, name, SIZE, DIMENSION), **peers}, rounds=5)
         ours, peer = best.pop("ours"), min(best, key=best.__getitem__)
-        shown = [f"{seconds / SIZE / DIMENSION * 1e9:.1f} ns" for seconds in (ours, best[peer])]
-        yield judged(name, shown[0], f"{peer} {shown[1]}", best[peer] / ours, 1)
+        nanoseconds = 1e9 / (SIZE * DIMENSION)
+        yield Comparison(name, "ns", ours * nanoseconds, peer, best[peer] * nanoseconds, at_least(1))

@@ -3,14 +3,14 @@
 Each is a whole process. A first use starts with no compiled code, and its compiling is its time less a later use's.
 """
 
-import os
 import tempfile
 from collections.abc import Iterator
 from functools import partial
 from itertools import count
-from unittest.mock import patch
 
-from benchmarks.harness import Row, fastest, judged, python, seconds_of
+from benchmarks.harness import empty_cache, fastest, python, seconds_of
+from benchmarks.rows import Comparison, Figure, Row, at_most
+from qmcbench.samplers.base import SAMPLERS
 
 _qmcbench = partial(python, "-m", "qmcbench")
 
@@ -24,18 +24,17 @@ def rows() -> Iterator[Row]:
     calls = {command: partial(ask_anew, command) for command in ("exact", "infer")}
     best = fastest(calls | {"imports": partial(python, "-c", "import numpy, pandas")})
     for command in calls:
-        shown = f"{best[command]:.2f} s", f"importing NumPy and pandas {best['imports']:.2f} s"
-        yield judged(f"`{command} alarm`, with new evidence", *shown, best[command] / best["imports"], 1.5, most=True)
+        what = f"`{command} alarm`, with new evidence"
+        yield Comparison(what, "s", best[command], "importing NumPy and pandas", best["imports"], at_most(1.5))
 
     with tempfile.TemporaryDirectory() as folder:
         first, later = _first_and_later("run", "alarm", "--out", folder)
-    yield judged("The first `run alarm`", f"{first:.1f} s", f"a later one {later:.1f} s", first / later, 4, most=True)
-    for sampler in ("likelihood-weighting", "gibbs", "tempering", "population"):
+    yield Comparison("The first `run alarm`", "s", first, "a later one", later, at_most(4))
+    for sampler in SAMPLERS.built_in():
         first, later = _first_and_later("infer", "alarm", "-e", "BP=LOW", "--sampler", sampler)
-        shown = f"{first:.1f} s", f"a later one {later:.1f} s"
-        yield judged(f"Seconds of compiling in the first use of `{sampler}`", *shown, first - later, 10, most=True)
+        yield Figure(f"Compiling in the first use of `{sampler}`", first - later, "s", at_most(10))
 
 
 def _first_and_later(*command: str) -> tuple[float, float]:
-    with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
+    with empty_cache("NUMBA_CACHE_DIR"):
         return seconds_of(partial(_qmcbench, *command)), seconds_of(partial(_qmcbench, *command))

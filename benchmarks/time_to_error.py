@@ -8,19 +8,17 @@ sampled answers is checked. pgmpy is slower than pyAgrum at both, and is left ou
 
 import math
 import multiprocessing
-import os
-import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
-from unittest.mock import patch
 
 import numpy as np
 import pyagrum
 
 import qmcbench
 from benchmarks.exact import PEER_SECONDS, peer_seconds
-from benchmarks.harness import MOST_EXTRAPOLATION, Row, fastest, judged, present, seconds_of
+from benchmarks.harness import MOST_EXTRAPOLATION, empty_cache, fastest, present, seconds_of
+from benchmarks.rows import Comparison, Row, at_least
 from qmcbench.elimination.exact import solve_exactly
 from qmcbench.model.query import Query
 from qmcbench.model.random_evidence import random_evidence
@@ -49,8 +47,8 @@ def rows() -> Iterator[Row]:
 
 def _row(what: str, ours: float, peer: str, theirs: float, allowed: float) -> Row:
     if theirs == math.inf:
-        return Row(what, f"{ours:.3f} s", f"{peer}: not reached in {allowed:g} s")
-    return judged(what, f"{ours:.3f} s", f"{peer} {theirs:.3f} s", theirs / ours, 1)
+        return Comparison(what, "s", ours, f"{peer}: not reached in {allowed:g} s", None)
+    return Comparison(what, "s", ours, peer, theirs, at_least(1))
 
 
 def _error(estimate: np.ndarray, truth: np.ndarray) -> float:
@@ -58,7 +56,7 @@ def _error(estimate: np.ndarray, truth: np.ndarray) -> float:
 
 
 def _infer(query: Query, truth: np.ndarray, exact: bool) -> None:
-    with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, QMCBENCH_CACHE=empty):
+    with empty_cache():
         answer = qmcbench.infer(query.network, query.named_evidence(), tolerance=TARGET, exact=exact, jobs=1)
     estimate = np.array([p for states in answer.marginals.values() for p in states.values()])
     assert _error(estimate, truth) <= TARGET
