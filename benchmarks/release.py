@@ -1,8 +1,8 @@
 """The population sampler against release 1.0.0
 
-The time to the root mean square error that the release has at N = 2^20, over three seeds. Each time is the best of
-those seeds, for the whole call of `qmcbench.infer` in a warm process on one core. Our N grows by steps of √2 until its
-error is that low.
+The time to the root mean square error that the release has at N = 2^20, over six seeds. Each time is the best of
+those seeds, for the whole call of `qmcbench.infer` in a warm process on one core. Our N grows by steps of a fifth until
+its error is that low.
 """
 
 import json
@@ -40,7 +40,8 @@ for line in sys.stdin:
 _FINDINGS = {"andes": 10, "barley": 4, "pigs": 10, "munin1": 10}
 """Barley has only eight leaves."""
 _RELEASE_SIZE = 2**20
-_SEEDS = range(3)
+_FIRST_SIZE, _GROWTH = 2**12, 1.2
+_SEEDS = range(6)
 
 
 class Worker:
@@ -83,7 +84,7 @@ def rows() -> Iterator[Row]:
                 truth = solve_exactly(query).marginals
                 question = {"network": path, "evidence": query.named_evidence(), "sampler": "population"}
                 theirs = _trial(partial(sides["release"], n=_RELEASE_SIZE, **question), truth)
-                sizes = (round(2 ** (half_steps / 2)) for half_steps in count(24))
+                sizes = (round(_FIRST_SIZE * _GROWTH**step) for step in count())
                 trials = (_trial(partial(sides["ours"], n=size, **question), truth) for size in sizes)
                 ours = next(trial for trial in trials if trial.error <= theirs.error)
                 what = f"{name}, {findings} findings, to an error of {theirs.error:.1e}"

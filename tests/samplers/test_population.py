@@ -8,7 +8,7 @@ from qmcbench.elimination.exact import solve_exactly
 from qmcbench.model.query import Query
 from qmcbench.model.random_evidence import random_evidence
 from qmcbench.samplers.population.drawing_order import narrow_order
-from qmcbench.samplers.population.pivotal import round_in_order
+from qmcbench.samplers.population.pivotal import make_room, round_in_order
 from qmcbench.samplers.population.plan import Population
 from qmcbench.sequences.random import Random
 from tests.generators import network_of, pedigree, random_network
@@ -28,15 +28,18 @@ def gain_over_random(query, size, runs, look_back_size=0):
     return math.sqrt((truth * (1 - truth)).mean() / size / max(squared, 1e-32))
 
 
-def test_rounding_is_unbiased_and_keeps_running_totals():
+@pytest.mark.parametrize(("length", "most_drift"), [(30, 2), (1200, 4)])
+def test_rounding_is_unbiased_and_keeps_running_totals(length, most_drift):
+    """A running total is off by under one stake, and by one more inside a stretch that a lane has rounded."""
     generator = np.random.default_rng(0)
-    stakes = generator.uniform(1, 2, 30)
-    amounts = stakes * generator.random(30)
+    stakes = generator.uniform(1, 2, length)
+    amounts = stakes * generator.random(length)
     rounded = np.tile(amounts, (20_000, 1))
+    room = make_room(length)
     for key, row in enumerate(rounded):
-        round_in_order(row, stakes, np.uint64(key << 32))
+        round_in_order(row, stakes, np.uint64(key << 32), room)
     assert ((rounded == 0) | (rounded == stakes)).all()
-    assert np.abs(np.cumsum(rounded - amounts, axis=1)).max() < 2
+    assert np.abs(np.cumsum(rounded - amounts, axis=1)).max() < most_drift
     assert np.abs(rounded.mean(axis=0) - amounts).max() < 4.5 / math.sqrt(20_000)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from itertools import product
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from qmcbench.elimination.reduction import ReducedQuery
 from qmcbench.model.query import Query
 from qmcbench.model.random_evidence import random_evidence
 from qmcbench.samplers.population import Population
+from qmcbench.samplers.population.pivotal import LANES, STRETCH, make_room, round_in_order
 from tests.generators import random_network
 
 
@@ -28,24 +30,41 @@ def fraction(key, index):
     return (stream(key, index) >> 12) / 2**52
 
 
-def pivotal(amounts, stakes, key):
-    amounts, held = list(amounts), None
-    for item, stake in enumerate(stakes):
-        if not 0 < amounts[item] < stake:
-            continue
-        if held is None:
-            held = item
-            continue
+def bets(amounts, stakes, items, chances):
+    """Round all `items` but one, in place, and return that one."""
+    held = items[0]
+    for item, chance in zip(items[1:], chances):
         gain = min(stakes[held] - amounts[held], amounts[item])
-        loss = min(amounts[held], stake - amounts[item])
-        winner, loser = (held, item) if fraction(key, item) * (gain + loss) < loss else (item, held)
+        loss = min(amounts[held], stakes[item] - amounts[item])
+        winner, loser = (held, item) if chance * (gain + loss) < loss else (item, held)
         pot = amounts[held] + amounts[item]
         amounts[winner] = min(pot, stakes[winner])
         amounts[loser] = pot - amounts[winner]
         held = loser if amounts[winner] == stakes[winner] else winner
-    if held is not None:
-        amounts[held] = stakes[held] * (fraction(key, len(amounts)) * stakes[held] < amounts[held])
+    return held
+
+
+def pivotal(amounts, stakes, key):
+    amounts, left = list(amounts), []
+    items = [item for item, stake in enumerate(stakes) if 0 < amounts[item] < stake]
+    for chunk, lane in product(range(len(items) // (LANES * STRETCH)), range(LANES)):
+        chances = [fraction(stream(key, chunk + 1), place * LANES + lane) for place in range(1, STRETCH)]
+        left.append(bets(amounts, stakes, items[:STRETCH], chances))
+        items = items[STRETCH:]
+    if items := left + items:
+        held = bets(amounts, stakes, items, [fraction(stream(key, 0), place) for place in range(1, len(items))])
+        amounts[held] = stakes[held] * (fraction(stream(key, 0), 0) * stakes[held] < amounts[held])
     return amounts
+
+
+@pytest.mark.parametrize("length", [0, 1, 700, 2500])
+def test_rounding(length):
+    generator = np.random.default_rng(length)
+    stakes = generator.choice([0, 1, 1.3, 1.9], length)
+    amounts = generator.random(length)
+    expected = pivotal(amounts, stakes, 5)
+    round_in_order(amounts, stakes, np.uint64(5), make_room(length))
+    np.testing.assert_allclose(amounts, expected, atol=1e-12)
 
 
 def row(table, state):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmcbench.core.jit import inner_loop, kernel
+from qmcbench.core.jit import inner_loop
 from qmcbench.sequences.random import random_fraction
 
 _SEARCH_WORK = 2**22
@@ -55,6 +55,14 @@ class Order(NamedTuple):
     """The inverse: the place of each node."""
 
 
+class Frontier(NamedTuple):
+    """For each node, while a greedy order is filled from its end."""
+
+    is_needed: np.ndarray
+    children_left: np.ndarray
+    added_width: np.ndarray
+
+
 class Cuts(NamedTuple):
     """With one node taken out, cut c has c other nodes before it. These are its two possible widths."""
 
@@ -77,9 +85,20 @@ def narrow_order(parents: list[list[int]], companions: list[list[int]], widths: 
     work_of_a_move = count + len(graph.neighbours.entries) + 1
     moves = min(_SEARCH_WORK // work_of_a_move, _MOVES_PER_PAIR * count**2)
     starts = min(_MOST_STARTS, max(1, moves // (_MOVES_PER_NODE_AND_START * count)))
-    orders = [_greedy(graph, np.uint64(start)) for start in range(starts)]
-    costs = [_anneal(graph, order, start, max(1, moves // starts)) for start, order in enumerate(orders)]
+    orders = [Order(np.empty(count, np.int64), np.empty(count, np.int64)) for _ in range(starts)]
+    frontier = Frontier(np.empty(count, np.bool_), np.empty(count, np.int64), np.empty(count))
+    cuts = Cuts(np.empty(count + 1), np.empty(count + 1))
+    costs = [
+        _search(graph, order, frontier, cuts, start, max(1, moves // starts)) for start, order in enumerate(orders)
+    ]
     return orders[int(np.argmin(costs))].nodes.tolist()
+
+
+@inner_loop
+def _search(graph: Graph, order: Order, frontier: Frontier, cuts: Cuts, start: int, moves: int) -> float:
+    """Write an order from one fresh start, and return the log of its cost."""
+    _greedy(graph, np.uint64(start), frontier, order)
+    return _anneal(graph, order, cuts, start, moves)
 
 
 @inner_loop
@@ -87,16 +106,13 @@ def _span(lists: Lists, node: int) -> slice:
     return slice(lists.starts[node], lists.starts[node + 1])
 
 
-@kernel
-def _greedy(graph: Graph, key: np.uint64) -> Order:
+@inner_loop
+def _greedy(graph: Graph, key: np.uint64, frontier: Frontier, order: Order) -> None:
     """Fill the order from its end, each time with the node that leaves least alive before it."""
     count = len(graph.widths)
-    order = Order(np.empty(count, np.int64), np.empty(count, np.int64))
-    is_needed = np.empty(count, np.bool_)
-    is_needed[:] = False
-    children_left = np.empty(count, np.int64)
-    added_width = np.empty(count)
+    is_needed, children_left, added_width = frontier
     for node in range(count):
+        is_needed[node] = False
         children_left[node] = len(graph.children.entries[_span(graph.children, node)])
         added_width[node] = random_fraction(key, node)  # so that starts differ
         for other in graph.neighbours.entries[_span(graph.neighbours, node)]:
@@ -114,7 +130,6 @@ def _greedy(graph: Graph, key: np.uint64) -> Order:
         _mark_needed(graph, best, is_needed, added_width)
         for other in graph.neighbours.entries[_span(graph.neighbours, best)]:
             _mark_needed(graph, other, is_needed, added_width)
-    return order
 
 
 @inner_loop
@@ -127,11 +142,10 @@ def _mark_needed(graph: Graph, node: int, is_needed: np.ndarray, added_width: np
             added_width[other] -= graph.widths[node]
 
 
-@kernel
-def _anneal(graph: Graph, order: Order, start: int, moves: int) -> float:
+@inner_loop
+def _anneal(graph: Graph, order: Order, cuts: Cuts, start: int, moves: int) -> float:
     """Improve `order` in place, and return the log of its cost."""
     count = len(order.nodes)
-    cuts = Cuts(np.empty(count + 1), np.empty(count + 1))
     log_cost = 0.0
     for move in range(moves):
         key = np.uint64(((start + 1) << 32) + move)

@@ -19,7 +19,8 @@ def score(layout: Layout, layer: int, particles: Particles, sums: np.ndarray) ->
         if table.first_entry == COUNTED:
             add_to_bins(rows, masses, marginal)
         elif row_count < len(masses):  # it is cheaper to add up the masses of each row first
-            by_row = np.zeros(row_count)
+            by_row = np.empty(row_count)
+            by_row[:] = 0
             add_to_bins(rows, masses, by_row)
             for row in range(row_count):
                 _add_row(layout.entries, table.first_entry + row * field.size, by_row[row], marginal)

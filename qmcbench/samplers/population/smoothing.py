@@ -23,7 +23,8 @@ def hand_back(layout: Layout, layer: int, generation: Generation, final_masses: 
     children, group_of = generation.children, generation.group_of_particle
     flows = look_up_flows(layout, layer, generation.particles)
     count = len(flows.masses)
-    handed = np.zeros(count)
+    handed = np.empty(count)
+    handed[:] = 0
     to_value, group_flows, mass_per_flow = np.empty(count), np.empty(count), np.empty(count)
     for value in range(len(children.value_starts) - 1):
         group_flows[:] = 0

@@ -11,7 +11,7 @@ import numpy as np
 from qmcbench.core.jit import inner_loop, kernel
 from qmcbench.samplers.population.packing import Layout
 from qmcbench.samplers.population.particles import Children, Flows, Groups, Particles, add_to_bins, flows_to_value
-from qmcbench.samplers.population.pivotal import round_in_order
+from qmcbench.samplers.population.pivotal import Room, make_room, round_in_order
 from qmcbench.samplers.population.weighing import Weighed
 from qmcbench.sequences.random import random_bits
 
@@ -40,6 +40,7 @@ def split_masses(
     count = len(weighed.masses)
     to_value = np.empty(len(flows.masses))
     parts = Parts(np.empty(count), np.empty(count), np.empty(count), np.empty(count))
+    rounding_room = make_room(count)
     # Every child but a group's first has a mass of at least 1. One more place takes a write that is not kept.
     room = min(count * size, count + total) + 1
     children = Children(np.empty(room, np.uint32), np.empty(room), np.empty(size + 1, np.int64))
@@ -48,7 +49,7 @@ def split_masses(
         parts.flows[:] = 0
         flows_to_value(layout, layer, flows, value, to_value)
         add_to_bins(groups.of_particle, to_value, parts.flows)
-        _take_parts(parts, weighed, random_bits(seed, FIRST_SPLIT_STREAM + value))
+        _take_parts(parts, weighed, random_bits(seed, FIRST_SPLIT_STREAM + value), rounding_room)
         _append_children(children, value, parts.masses)
     _append_children(children, size - 1, weighed.masses)  # the last value takes what is left
     born = children.value_starts[size]
@@ -56,7 +57,7 @@ def split_masses(
 
 
 @inner_loop
-def _take_parts(parts: Parts, remaining: Weighed, seed: np.uint64) -> None:
+def _take_parts(parts: Parts, remaining: Weighed, seed: np.uint64, room: Room) -> None:
     """Find the masses that one value takes. Subtract its flows and masses from what remains for later values."""
     for group in range(len(parts.masses)):
         flow, mass = parts.flows[group], remaining.masses[group]
@@ -77,7 +78,7 @@ def _take_parts(parts: Parts, remaining: Weighed, seed: np.uint64) -> None:
         parts.masses[group] = wanted - certain
         parts.at_stake[group] = at_stake
         parts.certain[group] = certain
-    round_in_order(parts.masses, parts.at_stake, seed)
+    round_in_order(parts.masses, parts.at_stake, seed, room)
     for group in range(len(parts.masses)):
         parts.masses[group] += parts.certain[group]
         remaining.masses[group] -= parts.masses[group]

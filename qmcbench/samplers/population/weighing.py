@@ -7,7 +7,7 @@ import numpy as np
 from qmcbench.core.jit import kernel
 from qmcbench.samplers.population.packing import Layout
 from qmcbench.samplers.population.particles import Flows, Groups, add_to_bins, flows_to_value
-from qmcbench.samplers.population.pivotal import round_in_order
+from qmcbench.samplers.population.pivotal import make_room, round_in_order
 
 _LIGHTEST = 0.5
 """A group lighter than this is resampled to a mass of 0 or 1, so there are never more than 2N of them. A bound
@@ -28,7 +28,8 @@ def weigh_and_resample(
     layout: Layout, layer: int, flows: Flows, groups: Groups, total: int, seed: np.uint64
 ) -> Weighed:
     count = groups.states.shape[1]
-    outflows = np.zeros(count)
+    outflows = np.empty(count)
+    outflows[:] = 0
     if len(flows.rows) == 1:  # a single table is a conditional distribution, so every weight is 1
         add_to_bins(groups.of_particle, flows.masses, outflows)
         return Weighed(outflows, outflows.copy(), 1.0)
@@ -46,5 +47,5 @@ def weigh_and_resample(
     for group in range(count):
         masses[group] = outflows[group] / mean_weight if mean_weight else 0.0
         stakes[group] = 1.0 if masses[group] < _LIGHTEST else 0.0
-    round_in_order(masses, stakes, seed)
+    round_in_order(masses, stakes, seed, make_room(count))
     return Weighed(outflows, masses, mean_weight)
