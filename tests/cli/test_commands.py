@@ -87,6 +87,7 @@ def test_an_answer_that_cannot_be_trusted_has_status_1_and_no_number(cli):
     assert cli.json(*question, status=1)["marginals"]["lung"] == {"yes": None, "no": None}
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send SIGINT to one process")
 def test_ctrl_c_prints_the_answer_so_far(cli, write):
     write("mine.py", MARKS_A_LARGE_ROUND)
     process = cli.process("infer", "coma", "--sequence", "mine.py:marked", "-n", "1e10")

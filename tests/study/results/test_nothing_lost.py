@@ -1,4 +1,3 @@
-import resource
 import shutil
 import signal
 import subprocess
@@ -11,6 +10,8 @@ import qmcbench
 from qmcbench.study.results import folder
 
 CONFIG = "name: s\nnetwork: asia\nsequence: [random, sobol]\nschedule: [250, 1000]\nrepeats: 6\nseed: {seed}\n"
+
+resource = pytest.importorskip("resource", reason="these tests need the signals and limits of POSIX")
 
 # Runs the real command, which sends itself a signal at a given call of a function.
 SIGNALLED = """
