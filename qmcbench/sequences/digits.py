@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmcbench.core.jit import inlined, inner_loop, kernel
+from qmcbench.core.jit import inlined, inner_loop
 from qmcbench.sequences.base import Points, unit_of
 from qmcbench.sequences.modular import add_modulo
 from qmcbench.sequences.random import random_fraction
@@ -39,17 +39,23 @@ class _Odometer(NamedTuple):
     """What each of `digits` is worth in the coordinate's numerator."""
 
 
-@kernel
-def _fill(bases: np.ndarray, powers: np.ndarray, keys: np.ndarray, start: int, out: np.ndarray) -> None:
+class _Room(NamedTuple):
+    """Work space. It comes from Python, because numba compiles an allocation anew for each type."""
+
+    odometer: _Odometer
+    numerators: np.ndarray
+    table: np.ndarray
+
+    @classmethod
+    def for_points(cls, count: int) -> "_Room":
+        odometer = _Odometer(np.zeros((_MOST_DIGITS, _MOST_DIGITS), np.int64), *np.zeros((3, _MOST_DIGITS), np.int64))
+        return cls(odometer, np.empty(count), np.empty(count))
+
+
+@inner_loop
+def _fill(bases: np.ndarray, powers: np.ndarray, keys: np.ndarray, start: int, room: _Room, out: np.ndarray) -> None:
     count = out.shape[1]
-    odometer = _Odometer(
-        np.zeros((_MOST_DIGITS, _MOST_DIGITS), np.int64),
-        np.zeros(_MOST_DIGITS, np.int64),
-        np.zeros(_MOST_DIGITS, np.int64),
-        np.zeros(_MOST_DIGITS, np.int64),
-    )
-    numerators = np.empty(count)
-    table = np.empty(count)
+    odometer, numerators, table = room
     for axis in range(len(bases)):
         base = bases[axis]
         precision = 0  # the digits of a coordinate
@@ -241,4 +247,4 @@ class DigitPoints(Points):
         self._skip = skip
 
     def fill(self, start: int, out: np.ndarray) -> None:
-        _fill(self._bases, self._powers, self._keys, start + self._skip, out)
+        _fill(self._bases, self._powers, self._keys, start + self._skip, _Room.for_points(out.shape[1]), out)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmcbench.core.jit import inner_loop, kernel
+from qmcbench.core.jit import inner_loop
 
 MOST_DIMENSIONS = 21_201
 """The length of Joe and Kuo's table."""
@@ -59,12 +59,10 @@ def extend(polynomial: int, initial: np.ndarray, out: np.ndarray) -> None:
             out[column] = number
 
 
-@kernel
-def _extend_all(polynomials: np.ndarray, initial: np.ndarray) -> np.ndarray:
-    directions = np.empty((len(polynomials), COLUMNS), np.uint64)
+@inner_loop
+def _extend_all(polynomials: np.ndarray, initial: np.ndarray, out: np.ndarray) -> None:
     for axis in range(len(polynomials)):
-        extend(polynomials[axis], initial[axis], directions[axis])
-    return directions
+        extend(polynomials[axis], initial[axis], out[axis])
 
 
 @inner_loop
@@ -82,7 +80,9 @@ def first_points(directions: np.ndarray, out: np.ndarray) -> None:
 
 def joe_kuo(dimension: int) -> np.ndarray:
     table = joe_kuo_table()
-    return _extend_all(table.polynomials[:dimension], table.initial[:dimension])
+    directions = np.empty((dimension, COLUMNS), np.uint64)
+    _extend_all(table.polynomials[:dimension], table.initial[:dimension], directions)
+    return directions
 
 
 def default_sequence(dimension: int) -> str:

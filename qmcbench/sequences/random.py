@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qmcbench.core.jit import inlined, inner_loop, kernel
+from qmcbench.core.jit import inlined, inner_loop
 from qmcbench.sequences.base import FIXED_BITS, SEQUENCES, Points, Sequence
 
 _STRETCH = 1024
@@ -53,11 +53,10 @@ def _write_bits(key: np.uint64, first: int, out: np.ndarray) -> None:
         out[offset] = random_bits(key, first + offset)
 
 
-@kernel
-def _fill(keys: np.ndarray, start: int, out: np.ndarray) -> None:
+@inner_loop
+def _fill(keys: np.ndarray, start: int, room: np.ndarray, out: np.ndarray) -> None:
     """One stream gives two points their upper 32 bits. Another gives the lower ones, which only doubles need."""
     upper_keys, lower_keys = keys[0], keys[1]
-    room = np.empty((2, _STRETCH // 2 + 1), np.uint64)
     upper_pairs, lower_pairs = room[0], room[1]
     upper = upper_pairs.view(np.uint32)[start % 2 :]
     lower = lower_pairs.view(np.uint32)[start % 2 :]
@@ -82,7 +81,8 @@ class RandomPoints(Points):
         self._keys = paired_keys(seed, dimension)
 
     def fill(self, start: int, out: np.ndarray) -> None:
-        _fill(self._keys, start, out)
+        room = np.empty((2, _STRETCH // 2 + 1), np.uint64)
+        _fill(self._keys, start, room, out)
 
 
 @SEQUENCES.register("random")

@@ -35,10 +35,9 @@ def _coordinate(numbers: np.ndarray, index: int) -> np.uint64:
     return coordinate
 
 
-@kernel
-def _fill(numbers: np.ndarray, shifts: np.ndarray, start: int, out: np.ndarray) -> None:
+@inner_loop
+def _fill(numbers: np.ndarray, shifts: np.ndarray, start: int, tile: np.ndarray, out: np.ndarray) -> None:
     """The Gray code is linear, so an aligned tile is the first tile XOR its own first point."""
-    tile = np.empty(_TILE, np.uint64)
     unit = unit_of(out)
     for axis in range(len(numbers)):
         first_points(numbers[axis], tile)
@@ -53,14 +52,12 @@ def _fill(numbers: np.ndarray, shifts: np.ndarray, start: int, out: np.ndarray) 
             done += len(target)
 
 
-@kernel
-def _masks(numbers: np.ndarray, shifts: np.ndarray, first_tile: int, tiles: int) -> np.ndarray:
-    masks = np.empty((tiles, len(numbers)), np.int32)
+@inner_loop
+def _write_masks(numbers: np.ndarray, shifts: np.ndarray, first_tile: int, masks: np.ndarray) -> None:
     for axis in range(len(numbers)):
         column = numbers[axis]
-        for tile in range(tiles):
+        for tile in range(len(masks)):
             masks[tile, axis] = (_coordinate(column, (first_tile + tile) * _TILE) ^ shifts[axis]) >> _TO_FIXED
-    return masks
 
 
 @kernel
@@ -84,18 +81,19 @@ class SobolPoints(Points):
         self._skip = skip
 
     def fill(self, start: int, out: np.ndarray) -> None:
-        _fill(self._numbers, self._shifts, start + self._skip, out)
+        _fill(self._numbers, self._shifts, start + self._skip, np.empty(_TILE, np.uint64), out)
 
     @cached_property
     def _first_tile(self) -> np.ndarray:
         tile = np.empty((self.dimension, _TILE), np.int32)
-        _fill(self._numbers, np.zeros_like(self._shifts), 0, tile)
+        _fill(self._numbers, np.zeros_like(self._shifts), 0, np.empty(_TILE, np.uint64), tile)
         return tile
 
     def tiles(self, start: int, most: int) -> Tiles:
         first_tile, offset = divmod(start + self._skip, _TILE)
         tiles = (offset + most + _TILE - 1) // _TILE
-        masks = _masks(self._numbers, self._shifts, first_tile, tiles)
+        masks = np.empty((tiles, self.dimension), np.int32)
+        _write_masks(self._numbers, self._shifts, first_tile, masks)
         return Tiles(self._first_tile, masks, first=offset, length=most)
 
 
