@@ -1,8 +1,9 @@
 title: Past the papers
 description: >-
   The papers' best methods against the Rao-Blackwell estimator, EPIS-BN and the population sampler, by N and
-  by time. A vertical line marks the time of exact inference, where that is in reach.
-claims: beyond
+  by time. A vertical line marks the time of exact inference, where that is in reach. "population-alone" is the
+  population sampler without its look-back. With it, the four smaller networks come out nearly or wholly exact, which says
+  nothing about sampling. For the same reason, the default population's curves on CPCS with findings lie at 0.
 
 schedule: {start: 250, stop: 256000, factor: 2}
 repeats: 10
@@ -16,11 +17,12 @@ cases:
       - {name: andes, label: ANDES}
     sequence: &papers [random, {name: sobol, directions: searched, label: sobol-searched}]
   - {network: *prior, sequence: scrambled-sobol, estimator: rao-blackwell}
-  - {network: *prior, sampler: population}
+  - {network: *prior, sampler: &alone {name: population, look_back_size: 0, label: population-alone}}
+  - {network: [{name: pathfinder, label: Pathfinder}, {name: andes, label: ANDES}], sampler: population}
 
   - &cpcs {name: CPCS, network: cpcs179, optional: true, sequence: *papers}
   - {<<: *cpcs, sequence: scrambled-sobol, estimator: rao-blackwell}
-  - {<<: *cpcs, sequence: random, sampler: population}
+  - {<<: *cpcs, sequence: random, sampler: *alone}
 
   # Wide networks, on which the population has little to merge. Link is a pedigree.
   - &wide
@@ -34,7 +36,7 @@ cases:
     name: CPCS/E
     network: cpcs179
     optional: true
-    random_evidence: {count: 20, among: leaves, seed: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]}
+    random_evidence: {count: 20, among: leaves, seed: [0, 1]}
     sampler: [ais-bn, population]
     schedule: {start: 250, stop: 256000, factor: 4}
   - {<<: *cpcs-cases, sampler: ais-bn, sequence: {name: sobol, directions: searched, label: sobol-searched}}

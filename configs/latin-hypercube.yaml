@@ -38,8 +38,10 @@ cases:
   # Not in the paper: large networks that run without CPCS.
   - network: [{name: andes, label: ANDES}, {name: hepar2, label: Hepar II}]
     sequence: [random, {name: lhs, label: LHS}]
+    schedule: [1000, 2000, 5000, 10000]
   - network: [{name: andes, label: ANDES/E}, {name: hepar2, label: Hepar II/E}]
     sequence: [random, {name: lhs, label: LHS}]
+    schedule: [1000, 2000, 5000, 10000]
     random_evidence: {count: 5, among: leaves}
 
 figures:

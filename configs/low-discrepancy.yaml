@@ -1,47 +1,35 @@
 title: Low-discrepancy sequences in Bayesian networks
 description: >-
   Figures 1 and 3 to 8 and Table 1 of Cheng and Druzdzel (UAI 2000). The paper's Sobol sequence is
-  sobol-searched. Its node order is not given, so each sequence also runs over 20 random orders.
+  sobol-searched. The curves here are for one node order, one search and one case of evidence, and the verdicts
+  are over many.
 claims: low-discrepancy
 
 sampler: logic
 sequence:
   - random
   - halton
-  - &searched {name: sobol, directions: searched, label: sobol-searched}
-  - &joe-kuo {name: sobol, label: sobol-joe-kuo}
+  - {name: sobol, directions: searched, label: sobol-searched}
+  - {name: sobol, label: sobol-joe-kuo}
   - faure
   - {name: sobol, directions: random, label: sobol-random}
 schedule: {start: 250, stop: 256000, factor: 2}
-repeats: 100
+repeats: 20
 
 cases:
-  - network: &packaged
+  - network:
       - {name: coma, label: Coma}
       - {name: asia, label: Asia}
       - {name: alarm, label: ALARM}
       - {name: hailfinder, label: Hailfinder}
-  - &random-orders
-    network: *packaged
-    sampler: {name: logic, order: random, label: random-orders}
-    sequence: [halton, *searched, *joe-kuo, faure]
-    repeats: 20
-
   - {name: CPCS, network: cpcs179, optional: true}
-  - {<<: *random-orders, name: CPCS, network: cpcs179, optional: true}
 
   # AIS-BN learns once for a problem, so every sequence draws from the same frozen proposal.
-  - &cpcs-with-evidence
-    name: CPCS/E
+  - name: CPCS/E
     network: cpcs179
     optional: true
     random_evidence: {count: 20, among: leaves}
     sampler: ais-bn
-    repeats: 50
-  - <<: *cpcs-with-evidence
-    sampler: {name: ais-bn, order: random, label: random-orders}
-    sequence: [halton, *searched, *joe-kuo, faure]
-    repeats: 20
 
   # Not in the paper: large networks that run without CPCS.
   - network: [{name: andes, label: ANDES}, {name: hepar2, label: Hepar II}]
@@ -59,5 +47,4 @@ figures:
   - {name: figure-6, title: "Figure 6: Hailfinder", problem: Hailfinder, sampler: logic}
   - {name: figure-7, title: "Figure 7: CPCS", problem: CPCS, sampler: logic}
   - {name: figure-8, title: "Figure 8: CPCS with 20 findings, AIS-BN", problem: CPCS/E, sampler: ais-bn}
-  - {name: node-orders, title: The spread over 20 random node orders, problem: [ALARM, CPCS], sampler: random-orders}
   - {name: other-networks, title: ANDES and Hepar II, problem: [ANDES, ANDES/E, Hepar II, Hepar II/E]}

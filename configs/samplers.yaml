@@ -1,7 +1,8 @@
 title: Every sampler, as the evidence grows less likely
 description: >-
   Hepar II with 2, 8, 16 and 32 findings, each set holding the one before. All samplers use random points,
-  so that only the samplers differ.
+  so that only the samplers differ. The population's look-back is off, because on so small a network it would leave
+  nothing to sample.
 
 network: hepar2
 sampler:
@@ -12,9 +13,9 @@ sampler:
   - ais-bn
   - epis-bn
   - gibbs
-  - population
+  - {name: population, look_back_size: 0, label: population}
 sequence: random
-schedule: {start: 250, stop: 64000, factor: 2}
+schedule: {start: 250, stop: 64000, factor: 4}
 repeats: 10
 
 cases:

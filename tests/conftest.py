@@ -10,11 +10,24 @@ from hypothesis import settings
 
 from qmcbench.cli import commands
 from qmcbench.model.library import available_networks, load_network
+from qmcbench.report.claims.judging import judge
+from qmcbench.report.claims.replications import read_replications
+from qmcbench.report.claims.specs import read_paper
 
 ROOT = Path(__file__).parent.parent
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+def stored_paper(name):
+    """A paper, judged by the committed replications."""
+    paper = read_paper(name)
+    return judge(paper, read_replications(paper, ROOT / "results"))
+
+
+def pytest_addoption(parser):
+    parser.addoption("--update-docs", action="store_true", help="rewrite the output and figures in the manual")
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from qmcbench.core.errors import InputError, InputWarning
 from qmcbench.core.threads import thread_count
-from qmcbench.report.claims.specs import published_file
+from qmcbench.report.claims.specs import paper_for
 from qmcbench.report.pages import SCOREBOARD_TITLE, publish, write_scoreboard
 from qmcbench.study.config.load import load_study
 from qmcbench.study.design import Study
@@ -96,7 +96,7 @@ def prepare(config: Config) -> Study:
     study = load_study(config)
     if study.config.claims:
         with study.document.at("claims"):
-            published_file(study.config.claims)
+            paper_for(study.config.claims)
     return study
 
 

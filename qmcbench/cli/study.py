@@ -1,5 +1,6 @@
 """`run`, `check`, `report` and `scoreboard`."""
 
+import re
 from pathlib import Path
 
 import click
@@ -44,8 +45,10 @@ def run(configs: tuple[str, ...], out: Path, jobs: int | None, scheduler: str | 
     for study in studies:
         with progress_bar(study.name) as progress:
             results = run_study(study, out, threads, scheduler, progress)
-        table = alpha_table(curves_of(results), results.manifest["problems"])
+        table = alpha_table(curves_of(results), results.manifest)
         print_table(table.header, table.rows, table.numeric)
+        for sentence in re.split(r"(?<=\.) ", table.note):
+            say(sentence)
         say(f"Wrote {results.folder}. Open {results.folder / 'report.html'} to see it.")
 
 
@@ -107,4 +110,27 @@ def scoreboard(results: Path) -> None:
     say(f"Wrote {study.scoreboard(results)}")
 
 
-COMMANDS = (run, check, report, scoreboard)
+@click.command()
+@click.argument("papers", metavar="[PAPER]...", nargs=-1)
+@click.option(
+    "--out", metavar="DIR", type=_FOLDER, default="results", show_default=True, help="Write to DIR/replications/."
+)
+@click.option("--count", type=click.IntRange(min=100), default=100, show_default=True, help="How many replications.")
+@parameters.jobs
+def replicate(papers: tuple[str, ...], out: Path, count: int, jobs: int | None) -> None:
+    """Rerun each paper's experiment many times, for the scoreboard's intervals.
+
+    PAPER is low-discrepancy, latin-hypercube or integrals. The default is all three, which takes some minutes.
+    """
+    from qmcbench.api import papers as replicating
+    from qmcbench.core.threads import thread_count
+    from qmcbench.report.claims.specs import paper_names, read_paper
+
+    threads = thread_count(jobs)
+    for paper in list(map(read_paper, papers or paper_names())):
+        with progress_bar(paper.name) as progress:
+            path = replicating.replicate(paper, count, out, threads, progress)
+        say(f"Wrote {path}")
+
+
+COMMANDS = (run, check, report, scoreboard, replicate)

@@ -1,4 +1,4 @@
-"""Where the packaged configs and networks are."""
+"""Where the packaged configs, networks and replications are."""
 
 from pathlib import Path
 

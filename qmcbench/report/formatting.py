@@ -47,7 +47,8 @@ def file_stem(name: str, taken: set[str]) -> str:
 def number(value: float, digits: int = 3) -> str:
     if math.isnan(value):
         return "–"
-    if value == 0 or _SMALLEST_PLAIN <= abs(value) < 10**digits:
+    rounded = float(f"{value:.{digits}g}")  # 99.7 to two digits has three
+    if value == 0 or _SMALLEST_PLAIN <= abs(rounded) < 10**digits:
         return f"{value:.{digits}g}"
     if 1 <= abs(value) < _LARGEST_PLAIN:
         return f"{value:,.0f}"

@@ -11,83 +11,92 @@ import jinja2
 
 from qmcbench.report import formatting, tables
 from qmcbench.report.claims.judging import Paper, judge
-from qmcbench.report.figures.draw import DrawnFigure, draw_figures
+from qmcbench.report.claims.replications import read_replications
+from qmcbench.report.claims.specs import paper_for
+from qmcbench.report.claims.write_up import PaperPage, paper_page, rules_table
+from qmcbench.report.figures.draw import VERDICTS_STEM, DrawnFigure, draw_figures
+from qmcbench.report.gains import findings
 from qmcbench.report.latex_tables import fit_to_page
-from qmcbench.report.selection import CurveData, curves_of
+from qmcbench.report.selection import curves_of
 from qmcbench.study.results.manifest import MANIFEST, Manifest, write_manifest
 from qmcbench.study.results.storage import Results, write_results
 
 SCOREBOARD_TITLE = "# Scoreboard"
 
 
-class _PaperPage(NamedTuple):
-    citation: str
-    tally: str
-    tables: list[tables.Table]
-
-
 class _ScoreboardEntry(NamedTuple):
     title: str
     link: str
     not_rerun: list[str]
-    paper: _PaperPage | None
+    paper: PaperPage | None
+    figure: str | None
 
 
 def publish(results: Results, folder: Path, pdf: bool = False, latex: bool = False) -> None:
     """Fill an empty folder with the tables, figures and pages. The manifest lists them all."""
     write_results(results, folder)
     formats = ["png", "svg", "pdf"] if pdf else ["png", "svg"]
-    figures = draw_figures(results, folder / "figures", formats)
-    _write_pages(results, figures, folder, latex)
+    paper = _paper(results)
+    figures = draw_figures(results, paper, folder / "figures", formats)
+    _write_pages(results, paper, figures, folder, latex)
     files = {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
     results.manifest["files"] = sorted(files | {MANIFEST})
     write_manifest(results.manifest, folder)
 
 
-def _write_pages(results: Results, figures: list[DrawnFigure], folder: Path, latex: bool) -> None:
+def _write_pages(results: Results, paper: Paper | None, figures: list[DrawnFigure], folder: Path, latex: bool) -> None:
     manifest = results.manifest
     curves = curves_of(results)
-    rates = tables.alpha_table(curves, manifest["problems"])
-    paper = _paper(results, curves)
-    paper_page = _paper_page(paper) if paper else None
+    rates = tables.alpha_table(curves, manifest)
+    write_up = paper_page(paper, curves) if paper else None
     page = {
         "title": _title(results),
         "description": manifest["config"].get("description", ""),
         "notes": manifest.get("notes", []),
-        "figures": figures,
+        "findings": write_up.findings if write_up else findings(curves, manifest),
+        "verdicts_figure": figures[0] if paper else None,
+        "figures": figures[1:] if paper else figures,
         "rates": rates,
         "problems": tables.problem_table(manifest["problems"]),
         "costs": tables.cost_table(curves),
-        "paper": paper_page,
-        "rules": tables.rules_table([paper]) if paper else None,
+        "paper": write_up,
+        "rules": rules_table([paper]) if paper else None,
         "command": _rerun_command(manifest.get("source")),
         "machine": _machine(manifest),
     }
-    images = [base64.b64encode((folder / "figures" / f"{figure.stem}.svg").read_bytes()).decode() for figure in figures]
+    images = {
+        figure.stem: base64.b64encode((folder / "figures" / f"{figure.stem}.svg").read_bytes()).decode()
+        for figure in figures
+    }
     _render("study.md", folder / "README.md", **page)
     _render("study.html", folder / "report.html", images=images, **page)
     if latex:
-        claims_tables = paper_page.tables if paper_page else []
+        claims_tables = write_up.tables if write_up else []
         fitted = [fit_to_page(table) for table in (rates, *claims_tables) if table.rows]
         _render("tables.tex", folder / "tables.tex", tables=fitted)
 
 
 def write_scoreboard(studies: list[Results], path: Path) -> None:
-    papers = []
-    entries = []
-    for results in studies:
-        paper = _paper(results, curves_of(results))
-        if paper:
-            papers.append(paper)
-        entry = _ScoreboardEntry(
-            title=_title(results),
-            link=quote(results.folder.name),
-            not_rerun=results.not_rerun,
-            paper=_paper_page(paper) if paper else None,
-        )
-        entries.append(entry)
-    entries.sort(key=lambda entry: entry.paper is None)  # studies with claims come first
-    _render("scoreboard.md", path, studies=entries, rules=tables.rules_table(papers))
+    papers = list(map(_paper, studies))
+    entries = list(map(_entry, studies, papers))
+    _render(
+        "scoreboard.md",
+        path,
+        papers=[entry for entry in entries if entry.paper],
+        others=[entry for entry in entries if not entry.paper],
+        rules=rules_table(list(filter(None, papers))),
+    )
+
+
+def _entry(results: Results, paper: Paper | None) -> _ScoreboardEntry:
+    figure = f"figures/{VERDICTS_STEM}.png"
+    return _ScoreboardEntry(
+        title=_title(results),
+        link=quote(results.folder.name),
+        not_rerun=results.not_rerun,
+        paper=paper_page(paper, curves_of(results)) if paper else None,
+        figure=figure if figure in results.manifest["files"] else None,  # an earlier release drew none
+    )
 
 
 def _title(results: Results) -> str:
@@ -105,14 +114,9 @@ def _rerun_command(source: str | None) -> str:
     return f"qmcbench run {shlex.quote(formatting.printable(source))}"
 
 
-def _paper(results: Results, curves: list[CurveData]) -> Paper | None:
-    name = results.manifest["config"].get("claims")
-    return judge(name, curves, results.manifest["problems"]) if name else None
-
-
-def _paper_page(paper: Paper) -> _PaperPage:
-    claims_tables = [tables.claims_table(section) for section in paper.sections]
-    return _PaperPage(paper.citation, tables.tally(paper), claims_tables)
+def _paper(results: Results) -> Paper | None:
+    paper = paper_for(results.manifest["config"].get("claims"))
+    return judge(paper, read_replications(paper, results.folder.resolve().parent)) if paper else None
 
 
 @cache

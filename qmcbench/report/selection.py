@@ -77,6 +77,13 @@ def select(curves: list[CurveData], wanted: Selection) -> list[CurveData]:
     return curves
 
 
+def telling_keys(curves: list[CurveData]) -> list[str]:
+    """Return the labels that tell these curves apart."""
+    keys = ("sampler", "sequence", "estimator")
+    varying = [key for key in keys if len({getattr(curve.labels, key) for curve in curves}) > 1]
+    return varying or ["sampler", "sequence"]
+
+
 def listed(names: str | list[str]) -> list[str]:
     return [names] if isinstance(names, str) else names
 

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 
 import qmcbench
-from qmcbench.report.formatting import file_stem
+from qmcbench.report.formatting import file_stem, number
 
 HOSTILE = r"=../../<b>$\bad$</b> | [x](y) & 温度_%"
 
@@ -58,3 +58,10 @@ def test_a_damaged_table_gets_a_message(cli, damage):
     folder = qmcbench.run({"network": "coma", "schedule": [100, 200], "figures": []}).folder
     Path(folder / "mse.csv").write_text(damage)
     assert "study" in cli.refusal("report", folder)
+
+
+@pytest.mark.parametrize(
+    ("value", "digits", "shown"), [(99.7, 2, "100"), (999.7, 3, "1,000"), (2.449, 2, "2.4"), (0.001234, 3, "1.23e-3")]
+)
+def test_numbers_as_people_read_them(value, digits, shown):
+    assert number(value, digits) == shown

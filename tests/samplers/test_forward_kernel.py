@@ -8,11 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qmcbench import load_network
+from qmcbench import infer, load_network
 from qmcbench.model.network import Factor
 from qmcbench.model.query import Query
 from qmcbench.model.random_evidence import random_evidence
 from qmcbench.samplers.forward import dimensions, vector_lookup
+from qmcbench.samplers.forward.dimensions import depth_first
 from qmcbench.samplers.forward.exponential import exp_of_nonpositive
 from qmcbench.samplers.forward.program import Program
 from qmcbench.samplers.likelihood_weighting import LikelihoodWeighting
@@ -109,3 +110,23 @@ def test_any_priority_gives_a_topological_order(seed):
 def test_rao_blackwell_draws_no_unobserved_leaf():
     network = load_network("alarm")
     assert LikelihoodWeighting().dimension(Query(network), "rao-blackwell") == sum(map(bool, network.children))
+
+
+@pytest.mark.parametrize("order", ["random", "depth-first"])
+def test_an_order_seed_fixes_another_order(order):
+    def answer(order_seed, seed):
+        sampler = {"name": "logic", "order": order, "order_seed": order_seed}
+        return infer("alarm", sampler=sampler, sequence="sobol", n=512, seed=seed).marginals
+
+    assert answer(1, seed=0) == answer(1, seed=5) != answer(2, seed=0)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_shuffled_depth_first_order_has_parents_first_and_near(seed):
+    priority = np.random.default_rng(seed).random(40)
+    network = random_network(seed, 40)
+    places = dict(zip(network.order, depth_first([network.factors[node] for node in network.order], priority)))
+    assert sorted(places.values()) == list(range(40))
+    assert all(places[parent] < places[node] for node in places for parent in network.parents(node))
+    first = network.order[int(priority.argmin())]
+    assert places[first] == len(network.ancestors([first])) - 1

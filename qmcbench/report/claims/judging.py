@@ -1,63 +1,89 @@
-"""Judging a paper: each of its claims is measured in our tables, and its rule gives the verdict."""
+"""Judging a paper: each claim's rule gives its verdict, from our replications."""
 
-import math
-from dataclasses import dataclass
+from collections import Counter
 from typing import NamedTuple
 
-from qmcbench.report.claims.our_values import Measured, measure
-from qmcbench.report.claims.rules import NOT_RUN, RULES
-from qmcbench.report.claims.specs import ClaimSpec, read_paper
-from qmcbench.report.selection import CurveData, listed
-from qmcbench.study.distances import RMS
-from qmcbench.study.problems import ProblemRecord, measure_of
+import numpy as np
+
+from qmcbench.report.claims.replications import Replications
+from qmcbench.report.claims.rules import NOT_AS_PRINTED, RULES, VERDICTS, Interval
+from qmcbench.report.claims.specs import ClaimSpec, PaperSpec, SectionSpec
+from qmcbench.report.formatting import number, rate
 
 
-@dataclass(frozen=True)
-class Claim:
-    text: str
-    published: float
-    published_seconds: float
-    ours: Measured
-    is_rate: bool
-    rule: str
+class Claim(NamedTuple):
+    spec: ClaimSpec
+    runs: np.ndarray
+    ours: Interval
     verdict: str
-    rerun: bool
+
+    @property
+    def is_rate(self) -> bool:
+        return self.spec.question["measure"].startswith("alpha")
+
+    def show(self, value: float) -> str:
+        if self.spec.question["measure"] == "reference":
+            return f"{value:.10g}"  # more digits than any paper printed
+        if self.spec.rule == "helps":
+            return f"{value:.3f}"  # its interval is a few per cent wide
+        return rate(value) if self.is_rate else number(value)
 
 
-@dataclass(frozen=True)
-class Section:
-    title: str
-    note: str
+class Section(NamedTuple):
+    spec: SectionSpec
     claims: list[Claim]
 
 
 class Paper(NamedTuple):
-    citation: str
+    spec: PaperSpec
     sections: list[Section]
 
+    def claims(self, *kinds: str) -> list[Claim]:
+        return [claim for section in self.sections if section.spec.kind in kinds for claim in section.claims]
 
-def judge(name: str, curves: list[CurveData], problems: dict[str, ProblemRecord]) -> Paper:
-    paper = read_paper(name)
-    # The published errors are root mean squares, so no other measure can bear a claim out.
-    other_measures = {label for label, record in problems.items() if measure_of(record) != RMS}
-    curves = [curve for curve in curves if curve.labels.problem not in other_measures]
-    sections = []
-    for section in paper.sections:
-        claims = [_judged(spec, curves, problems) for spec in section.claims]
-        sections.append(Section(section.title, section.note, claims))
-    return Paper(paper.citation, sections)
+    @property
+    def counted(self) -> list[Claim]:
+        return self.claims("table", "text")
+
+    @property
+    def replications(self) -> int:
+        return min(len(claim.runs) for claim in self.counted)
+
+    @property
+    def findings(self) -> list[str]:
+        """Sentences with our figures filled in. One is left out if a verdict that it rests on has changed."""
+        tagged = {claim.spec.tag: claim for claim in (*self.counted, *self.claims("detail")) if claim.spec.tag}
+        figures = {tag: _quoted(claim) for tag, claim in tagged.items()} | {"tables": tally(self.claims("table"))}
+        return [
+            finding.text.format(**figures)
+            for finding in self.spec.findings
+            if all(tagged[tag].verdict == verdict for tag, verdict in finding.assumes.items())
+        ]
 
 
-def _judged(spec: ClaimSpec, curves: list[CurveData], problems: dict[str, ProblemRecord]) -> Claim:
-    ours = measure(curves, problems, spec.question)
-    labels = listed(spec.question["curve"]["problem"])
-    return Claim(
-        text=spec.text,
-        published=spec.published,
-        published_seconds=spec.published_seconds,
-        ours=ours,
-        is_rate=spec.question["measure"].startswith("alpha"),
-        rule=spec.rule,
-        verdict=NOT_RUN if math.isnan(ours.value) else RULES[spec.rule].judge(spec.published, ours),
-        rerun=all(problems[label]["rerun"] for label in labels if label in problems),
-    )
+def judge(paper: PaperSpec, replications: Replications) -> Paper:
+    sections = [
+        Section(section, [_judged(claim, replications[claim.key]) for claim in section.claims])
+        for section in paper.sections
+    ]
+    return Paper(paper, sections)
+
+
+def _judged(claim: ClaimSpec, runs: np.ndarray) -> Claim:
+    rule = RULES[claim.rule]
+    verdict = NOT_AS_PRINTED if claim.is_misprinted else rule.judge(claim.published, runs)
+    return Claim(claim, runs, rule.interval(runs), verdict)
+
+
+def _quoted(claim: Claim) -> str:
+    centre, low, high = map(claim.show, claim.ours)
+    return centre if low == high else f"{centre} ({low} to {high})"
+
+
+def verdict_counts(claims: list[Claim]) -> dict[str, int]:
+    counts = Counter(claim.verdict for claim in claims)
+    return {verdict: counts[verdict] for verdict in VERDICTS}
+
+
+def tally(claims: list[Claim]) -> str:
+    return ", ".join(f"{count} {verdict}" for verdict, count in verdict_counts(claims).items() if count)

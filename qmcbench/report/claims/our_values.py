@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -10,50 +9,33 @@ from qmcbench.report.claims.specs import Question
 from qmcbench.report.selection import CurveData, listed, select
 from qmcbench.study.labels import Selection
 from qmcbench.study.problems import ProblemRecord
-from qmcbench.study.results.fit import fit_rate
 
 _TINY_ERROR = 1e-300
 """Stands in for an error of 0, which has no logarithm. It is near the smallest normal double."""
 
 
-class Measured(NamedTuple):
-    value: float = math.nan
-    spread: tuple[float, float] | None = None
-    seconds: float = math.nan
+def measure(curves: list[CurveData], problems: dict[str, ProblemRecord], question: Question) -> float:
+    """Measure each chosen curve against each rival at each size, and make one value of them all.
 
-
-def measure(curves: list[CurveData], problems: dict[str, ProblemRecord], question: Question) -> Measured:
-    """Answer `question`. The value is NaN if the study lacks what it asks about."""
+    It is NaN if the curves lack what `question` asks about.
+    """
     labels = listed(question["curve"]["problem"])
     if question["measure"] == "reference":
         (label,) = labels
         value = problems.get(label, ProblemRecord()).get("value")
-        return Measured() if value is None else Measured(value)
+        return math.nan if value is None else value
     chosen = select(curves, question["curve"])
-    found = {curve.labels.problem for curve in chosen}
-    if len(found) < len(labels):
-        return Measured()
-    if question["measure"] == "error" and "take" not in question:
-        return _error_with_spread(chosen[0], cast(int, question["at"]))
-    if question["measure"] == "alpha" and "take" not in question:
-        return _alpha_with_spread(curves, chosen[0], question)
-    return _reduced(curves, chosen, question)
-
-
-def _reduced(curves: list[CurveData], chosen: list[CurveData], question: Question) -> Measured:
-    """Measure each chosen curve against each of its rivals at each size, and make one value of them all."""
     measure_one = _MEASURES[question["measure"]]
-    values = [
-        measure_one(curve, rival, size)
-        for curve in chosen
-        for rival in _rivals(curves, curve, question)
-        for size in _sizes(curve, question)
-    ]
-    if not values:
-        return Measured()
-    reduction = _REDUCTIONS[question.get("take", "median")]
     with np.errstate(all="ignore"):
-        return Measured(float(reduction(values)))
+        values = [
+            measure_one(curve, rival, size)
+            for curve in chosen
+            for rival in _rivals(curves, curve, question)
+            for size in _sizes(curve, question)
+        ]
+        if not values or len({curve.labels.problem for curve in chosen}) < len(labels):
+            return math.nan
+        return float(_REDUCTIONS[question.get("take", "median")](values))
 
 
 def _rivals(curves: list[CurveData], curve: CurveData, question: Question) -> list[CurveData]:
@@ -67,25 +49,6 @@ def _sizes(curve: CurveData, question: Question) -> list[int]:
     if at == "all":
         return curve.sizes.tolist()
     return at if isinstance(at, list) else [at]
-
-
-def _error_with_spread(curve: CurveData, size: int) -> Measured:
-    errors = curve.at(curve.errors, size)
-    spread = (float(errors.min()), float(errors.max())) if len(errors) > 1 else None
-    return Measured(curve.error_at(size), spread, seconds=float(curve.at(curve.total_seconds, size)))
-
-
-def _alpha_with_spread(curves: list[CurveData], curve: CurveData, question: Question) -> Measured:
-    if "spread" not in question:
-        return Measured(curve.alpha)
-    matches = select(curves, question["curve"] | question["spread"])
-    if not matches:
-        return Measured(curve.alpha)
-    varied = matches[0]
-    runs = question.get("runs", 1)
-    groups = [varied.errors[first : first + runs] for first in range(0, len(varied.errors), runs)]
-    rates = [fit_rate(varied.sizes, errors).alpha for errors in groups]
-    return Measured(curve.alpha, (float(np.nanmin(rates)), float(np.nanmax(rates))))
 
 
 def _ratio(numerator: float, denominator: float) -> float:
@@ -128,4 +91,9 @@ _MEASURES: dict[str, Callable[[CurveData, CurveData, int], float]] = {
     "point cost": lambda curve, other, size: _ratio(curve.point_seconds, other.point_seconds),
     "sample cost": _time_ratio,
 }
-_REDUCTIONS: dict[str, Callable[[list[float]], float]] = {"min": np.min, "max": np.max, "median": np.median}
+_REDUCTIONS: dict[str, Callable[[list[float]], float]] = {
+    "min": np.min,
+    "max": np.max,
+    "median": np.median,
+    "geometric mean": lambda values: np.exp(np.log(values).mean()),
+}

@@ -1,7 +1,7 @@
 """Drawing the figures that a study's config asks for, and saving them."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,19 +11,23 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from qmcbench.report.claims.judging import Paper
 from qmcbench.report.figures.error_panels import error_figure
 from qmcbench.report.figures.scatter import sequences_figure
-from qmcbench.report.figures.style import SETTINGS
+from qmcbench.report.figures.style import SETTINGS, Styles, study_styles
+from qmcbench.report.figures.verdicts import verdicts_figure
 from qmcbench.report.formatting import file_stem
 from qmcbench.report.selection import CurveData, curves_of, listed, select
 from qmcbench.study.results.manifest import FigureSpec, Manifest
 from qmcbench.study.results.storage import Results
 
+VERDICTS_STEM = "published-against-ours"
+
 # Resolution trades sharpness for the size of the files.
-_PNG_DPI = 150
+_PNG_DPI = 100
 _EMBEDDED_IMAGE_DPI = 200
 _PALETTE_COLOURS = 256
-"""The most that a PNG's palette holds."""
+"""The most that a PNG's palette holds. With fewer, the pale bands lose their colours."""
 
 
 @dataclass(frozen=True)
@@ -33,21 +37,31 @@ class DrawnFigure:
     panels: int
 
 
-def draw_figures(results: Results, folder: Path, formats: Sequence[str]) -> list[DrawnFigure]:
+def draw_figures(results: Results, paper: Paper | None, folder: Path, formats: Sequence[str]) -> list[DrawnFigure]:
+    """The figure of a `paper`'s verdicts comes first."""
     folder.mkdir(exist_ok=True)
-    curves = curves_of(results)
     drawn = []
-    taken_stems: set[str] = set()
     with mpl.rc_context(SETTINGS), warnings.catch_warnings():
         # An SVG keeps such a name as text, and the viewer finds a font for it.
         warnings.filterwarnings("ignore", "Glyph .* missing from font|Matplotlib currently does not support")
-        for spec in _wanted(results.manifest):
-            stem = file_stem(spec["name"], taken_stems)
-            if figure := _figure(spec, curves, results.manifest):
-                for extension in formats:
-                    _save(figure, folder / f"{stem}.{extension}")
-                drawn.append(DrawnFigure(stem, spec.get("title") or spec["name"], len(figure.axes)))
+        for stem, title, figure in _figures(results, paper):
+            for extension in formats:
+                _save(figure, folder / f"{stem}.{extension}")
+            drawn.append(DrawnFigure(stem, title, len(figure.axes)))
     return drawn
+
+
+def _figures(results: Results, paper: Paper | None) -> Iterator[tuple[str, str, Figure]]:
+    """Yield each figure's stem and title with it."""
+    curves = curves_of(results)
+    styles = study_styles([curve.labels for curve in curves])
+    taken_stems: set[str] = set()
+    if paper:
+        yield file_stem(VERDICTS_STEM, taken_stems), "Published values against ours", verdicts_figure(paper)
+    for spec in _wanted(results.manifest):
+        stem = file_stem(spec["name"], taken_stems)
+        if figure := _figure(spec, curves, results.manifest, styles):
+            yield stem, spec.get("title") or spec["name"], figure
 
 
 def _wanted(manifest: Manifest) -> list[FigureSpec]:
@@ -57,12 +71,12 @@ def _wanted(manifest: Manifest) -> list[FigureSpec]:
     return specs
 
 
-def _figure(spec: FigureSpec, curves: list[CurveData], manifest: Manifest) -> Figure | None:
+def _figure(spec: FigureSpec, curves: list[CurveData], manifest: Manifest, styles: Styles) -> Figure | None:
     """Return None if the figure has no curve, as when its network is missing."""
     if spec.get("x") == "points":
         return sequences_figure(listed(spec.get("sequence") or ["random", "sobol"]))
     chosen = select(curves, spec)
-    return error_figure(spec, chosen, manifest["problems"]) if chosen else None
+    return error_figure(spec, chosen, manifest["problems"], styles) if chosen else None
 
 
 def _save(figure: Figure, path: Path) -> None:
@@ -82,4 +96,4 @@ def _save_png(figure: Figure, path: Path) -> None:
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     # A palette makes the file a third of the size, and these figures have few colours.
     with_palette = image.quantize(_PALETTE_COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
-    with_palette.save(path, dpi=(_PNG_DPI, _PNG_DPI))
+    with_palette.save(path, dpi=(_PNG_DPI, _PNG_DPI), optimize=True)

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from qmcbench.report.figures.log_axes import format_log_axis, size_ticks
-from qmcbench.report.figures.style import LineStyle, line_style, shortened
+from qmcbench.report.figures.style import LineStyle, Styles, line_style, shortened
 from qmcbench.report.formatting import rate
-from qmcbench.report.selection import CurveData
+from qmcbench.report.selection import CurveData, telling_keys
 from qmcbench.study.distances import HELLINGER, MAX, RMS
 from qmcbench.study.problems import SPREAD, ProblemRecord, measure_of
 from qmcbench.study.results.manifest import FigureSpec
@@ -43,12 +43,11 @@ _EMPTY_RANGE = (1e-16, 1)
 _MEASURE_NAMES = {RMS: "MSE (root mean square)", HELLINGER: "Mean Hellinger distance", MAX: "Largest absolute error"}
 
 
-def error_figure(spec: FigureSpec, curves: list[CurveData], records: dict[str, ProblemRecord]) -> Figure:
+def error_figure(
+    spec: FigureSpec, curves: list[CurveData], records: dict[str, ProblemRecord], styles: Styles
+) -> Figure:
     problems = list(dict.fromkeys(curve.labels.problem for curve in curves))[:_MOST_PANELS]
     panels = {problem: [curve for curve in curves if curve.labels.problem == problem] for problem in problems}
-    # A method looks the same in every panel.
-    methods = dict.fromkeys(curve.labels.method for curve in curves)
-    styles = {method: line_style(number) for number, method in enumerate(methods)}
 
     by_sequence = spec.get("x") == "sequence"
     if by_sequence:
@@ -90,11 +89,11 @@ def _empty_panels(count: int, legend_height: float) -> tuple[Figure, list[Axes]]
 def _draw_convergence(
     axes: Axes,
     curves: list[CurveData],
-    styles: dict[tuple[str, str, str], LineStyle],
+    styles: Styles,
     record: ProblemRecord,
     by_time: bool,
 ) -> None:
-    telling_keys = _telling_keys(curves)
+    keys = telling_keys(curves)
     lines = []
     labels = []
     for curve in curves:
@@ -103,7 +102,7 @@ def _draw_convergence(
         lines += axes.plot(x, _positive(curve.mse), **style)
         _draw_band(axes, x, curve.errors, style)
         _mark_zeros(axes, x[curve.mse == 0], style)
-        labels.append(_legend_label(curve, telling_keys))
+        labels.append(_legend_label(curve, keys))
     if by_time and record.get("exact_seconds"):
         lines.append(axes.axvline(record["exact_seconds"], color="#555555", linewidth=0.9))
         labels.append("exact inference")
@@ -135,13 +134,6 @@ def _mark_zeros(axes: Axes, x: np.ndarray, style: LineStyle) -> None:
 
 def _positive(values: np.ndarray) -> np.ndarray:
     return np.where(values > 0, values, np.nan)
-
-
-def _telling_keys(curves: list[CurveData]) -> list[str]:
-    """Return the labels that tell these curves apart."""
-    keys = ("sampler", "sequence", "estimator")
-    varying = [key for key in keys if len({getattr(curve.labels, key) for curve in curves}) > 1]
-    return varying or ["sampler", "sequence"]
 
 
 def _legend_label(curve: CurveData, keys: list[str]) -> str:

@@ -3,6 +3,7 @@
 from typing import Any, TypedDict
 
 from qmcbench.report.formatting import printable
+from qmcbench.study.labels import Labels
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 _COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
@@ -41,6 +42,27 @@ def line_style(number: int) -> LineStyle:
         "markersize": 4.2,
         "linewidth": 1.2,
     }
+
+
+Styles = dict[tuple[str, str, str], LineStyle]
+"""By method."""
+
+
+def study_styles(curves: list[Labels]) -> Styles:
+    """Give each method one look for the whole study. Methods that never meet share the look of their sequence."""
+    problems: dict[tuple[str, str, str], set[str]] = {}
+    for labels in curves:
+        problems.setdefault(labels.method, set()).add(labels.problem)
+    numbers: dict[tuple[str, str, str], int] = {}
+    first_with: dict[str, int] = {}
+    for labels in curves:
+        if labels.method in numbers:
+            continue
+        taken = {number for other, number in numbers.items() if problems[other] & problems[labels.method]}
+        unused = len(set(numbers.values()))
+        wanted = first_with.setdefault(labels.sequence, unused)
+        numbers[labels.method] = unused if wanted in taken else wanted
+    return {method: line_style(number) for method, number in numbers.items()}
 
 
 def shortened(text: str, longest: int) -> str:

@@ -33,6 +33,20 @@ def by_priority(tables: list[Factor], priority: Sequence[float] | np.ndarray) ->
     return dimensions
 
 
+def depth_first(tables: list[Factor], priority: Sequence[float] | np.ndarray) -> np.ndarray:
+    """Number the tables by rising `priority`, each just after the ancestors that it still needs."""
+    step_of = {table.scope[-1]: step for step, table in enumerate(tables)}
+    dimension_of: dict[int, int] = {}
+    stack = sorted(range(len(tables)), key=lambda step: -priority[step])
+    while stack:
+        parents = (step_of[parent] for parent in tables[stack[-1]].scope[:-1])
+        if waiting := [step for step in parents if step not in dimension_of]:
+            stack += sorted(waiting, key=lambda step: -priority[step])
+        else:
+            dimension_of.setdefault(stack.pop(), len(dimension_of))
+    return np.array([dimension_of[step] for step in range(len(tables))], np.int64)
+
+
 def by_influence(tables: list[Factor], drawn: list[Factor]) -> np.ndarray:
     """Number the `drawn` tables by the variance that their own draw passes on to the nodes below.
 

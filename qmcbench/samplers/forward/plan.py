@@ -7,6 +7,8 @@ from typing import Literal
 
 import numpy as np
 
+from qmcbench.core.errors import InputError
+from qmcbench.core.options import CountOrZero
 from qmcbench.core.seeds import derive_seed
 from qmcbench.core.shares import power_of_two_below
 from qmcbench.model.query import Query
@@ -31,18 +33,26 @@ class ForwardSampler(Sampler):
 
     `order` gives the coordinates to the nodes. By default that is depth first for the `count` estimator
     and by influence for `rao-blackwell`; `random` takes another topological order on each repeat.
+    An `order_seed` fixes that order. With `depth-first`, it shuffles the nodes first.
     """
 
     order: Literal["auto", "depth-first", "file", "influence", "random"] = "auto"
+    order_seed: CountOrZero | None = None
 
     def propose(self, query: Query, seed: int) -> Proposal:
         raise NotImplementedError
 
     def check(self, query: Query, sequence: Sequence) -> None:
         require_arcs(query)
+        if self.order_seed is not None and self.order not in ("depth-first", "random"):
+            raise InputError("'order_seed' needs 'order: random' or 'order: depth-first'.")
 
     def randomised(self, sequence: Sequence) -> bool:
-        return sequence.randomised or self.order == "random"
+        return sequence.randomised or self.reorders_each_run
+
+    @property
+    def reorders_each_run(self) -> bool:
+        return self.order == "random" and self.order_seed is None
 
     def drawn_nodes(self, query: Query, estimator: str) -> set[int]:
         """Return the nodes that take a coordinate. A leaf that is scored by its rows needs none."""
@@ -71,23 +81,28 @@ class ForwardPlan(Plan):
         self._program = Program(query.network.sizes, self._drawn, proposal.log_weights, self._readout.scopes)
         self.log_bound = self._program.log_bound
         self._dimension = sampler.dimension(query, estimator)
-        self._order = sampler.order_for(estimator)
-        self._coordinates = self._fixed_coordinates(proposal)
+        self._reorders_each_run = sampler.reorders_each_run
+        self._coordinates = self._fixed_coordinates(proposal, sampler.order_for(estimator), sampler.order_seed)
         self._piece = max(_SMALLEST_PIECE, power_of_two_below(_PIECE_DRAWS // len(query.free)))
 
-    def _fixed_coordinates(self, proposal: Proposal) -> np.ndarray:
-        if self._order == "influence":
+    def _fixed_coordinates(self, proposal: Proposal, order: str, seed: int | None) -> np.ndarray:
+        if order == "influence":
             return dimensions.by_influence(proposal.tables, self._drawn)
-        if self._order == "file":
+        if order == "file":
             return dimensions.by_priority(self._drawn, [table.scope[-1] for table in self._drawn])
-        return np.arange(len(self._drawn))
+        if seed is None:
+            return np.arange(len(self._drawn))
+        number = dimensions.by_priority if order == "random" else dimensions.depth_first
+        return number(self._drawn, self._random_priority(seed))
+
+    def _random_priority(self, seed: int) -> np.ndarray:
+        return np.random.default_rng(derive_seed(seed, "order")).random(len(self._drawn))
 
     def start(self, sequence: Sequence, total: int, seed: int) -> Run:
         points = sequence.points(self._dimension, total, seed)
         coordinates = self._coordinates
-        if self._order == "random":
-            priority = np.random.default_rng(derive_seed(seed, "order")).random(len(self._drawn))
-            coordinates = dimensions.by_priority(self._drawn, priority)
+        if self._reorders_each_run:
+            coordinates = dimensions.by_priority(self._drawn, self._random_priority(seed))
 
         def pieces(start: int, stop: int) -> Iterator[Piece]:
             for first in range(start, stop, self._piece):

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Literal, Required, TypedDict, get_args
+from typing import Any, Literal, Required, TypedDict, get_args
 
 from qmcbench.core.errors import InputError, located
 from qmcbench.core.text import read_text
@@ -29,6 +29,8 @@ class StoredConfig(TypedDict, total=False):
     description: str
     figures: list[FigureSpec]
     claims: str
+    sequence: list[dict[str, Any]]
+    cases: list["StoredConfig"]
 
 
 class Hardware(TypedDict):

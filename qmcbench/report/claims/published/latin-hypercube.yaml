@@ -1,41 +1,98 @@
 citation: J. Cheng and M. J. Druzdzel, Latin Hypercube Sampling in Bayesian Networks, 2000.
+left_open: >-
+  Each replication has its own seeds and its own case of 5 findings on CPCS. Half of the cases take any possible
+  states, and half take typical ones from a forward sample. As in the paper, each error is the mean of 20 runs, and
+  the hypercubes have no random offset inside their intervals.
+
+experiment:
+  seed: !open
+  sampler: likelihood-weighting
+  sequence: [random, &lhs {name: lhs, jitter: false, label: LHS}]
+  schedule: {start: 1000, stop: 10000, step: 1000}
+  repeats: 20
+  optional: true
+  cases:
+    - name: Coma
+      network: coma
+      sequence:
+        - random
+        - *lhs
+        - {name: cascaded-lhs, blocks: 5, jitter: false, label: 5 × LHS}
+        - &twenty {name: cascaded-lhs, blocks: 20, jitter: false, label: 20 × LHS}
+    - {name: CPCS, network: cpcs179, sequence: [random, *lhs, *twenty]}
+    - name: CPCS
+      network: cpcs179
+      schedule: [4000, 6000, 8000, 10000]
+      sequence: {name: cascaded-lhs, block_size: 2000, jitter: false, label: blocks of 2000}
+    - {name: Coma/E, network: coma, evidence: {SevHeadaches: present, Coma: absent}}
+    - name: CPCS/E
+      network: cpcs179
+      random_evidence: {count: 5, among: leaves, states: !open [uniform, sampled], seed: !open }
+
+findings:
+  - text: >-
+      Without evidence, Latin hypercubes beat random points, as published. They lower the error by a factor of up to
+      {coma_gain} on Coma, and of {cpcs_gain} on CPCS. Figures in brackets are our 95 % intervals.
+    assumes: {coma_all: reproduced, coma_gain: reproduced, cpcs_gain: reproduced}
+  - text: On CPCS they save less than was published, a factor of {cpcs_saving} in samples and not 4 or more.
+    assumes: {cpcs_saving: contradicted}
+  - text: A row of small hypercubes is worse than one large one, but blocks of 2,000 points lose nothing, as published.
+    assumes: {cascade: reproduced, blocks: reproduced}
+  - text: >-
+      "Always better" depends on the findings. With five random ones on CPCS the gain is {cpcs_evidence}, so in some
+      cases it is lost in the noise.
+    assumes: {cpcs_evidence: inconclusive, always: inconclusive}
+
 sections:
   - title: Claims in the text
+    kind: text
     note: >-
-      A gain is the error with random points over the error with the Latin hypercube, so "75 % lower" is 4.
-      A saving is how many times fewer samples reach the error of 10,000 random ones.
+      A gain is the error with random points over the error with the Latin hypercube (LHS), so "75 % lower" is 4.
+      A saving is how many times fewer samples reach the error of 10,000 random ones. "20 × LHS" is 20 small
+      hypercubes in a row. Percentages stand for 5 points to either side.
     each: {against: {sequence: random}, measure: gain}
     claims:
       - text: "Coma: all three variants beat random (smallest gain at any N)"
+        tag: coma_all
         curve: &coma {problem: Coma, sequence: [LHS, 5 × LHS, 20 × LHS]}
         at: all
         take: min
         published: 1
         rule: above
-      - {text: "Coma: the largest gain", curve: *coma, at: all, take: max, published: 4, rule: at least}
-      - {text: "Coma: the saving", curve: &whole {problem: Coma, sequence: LHS}, measure: saving, published: 5, rule: at least}
+      - {text: "Coma: the largest gain", tag: coma_gain, curve: *coma, at: all, take: max, published: 4, means: [3.33, 5]}
+      - {text: "Coma: the saving", tag: coma_saving, curve: &whole {problem: Coma, sequence: LHS}, measure: saving, published: 5, rule: at least}
       - text: "Coma, N = 10,000: cascading loses little (its error over that of LHS, at worst)"
         curve: *whole
         against: {sequence: [5 × LHS, 20 × LHS]}
         take: max
         published: 1
-        rule: about
+        rule: similar
       - {text: "Coma, N = 1,000: 20 × LHS is worse than LHS (ratio of errors)", curve: *whole, against: {sequence: 20 × LHS}, at: 1000, published: 1, rule: above}
-      - {text: "CPCS: the median gain", curve: &cpcs {problem: CPCS, sequence: LHS}, at: all, published: 2, rule: about}
-      - {text: "CPCS: the saving", curve: *cpcs, measure: saving, published: 4, rule: at least}
-      - {text: "CPCS: 20 × LHS is worse than LHS (median ratio of errors)", curve: *cpcs, against: {sequence: 20 × LHS}, at: all, published: 1, rule: above}
+      - {text: "CPCS: the median gain", tag: cpcs_gain, curve: &cpcs {problem: CPCS, sequence: LHS}, at: all, published: 2, means: [1.82, 2.22]}
+      - {text: "CPCS: the saving", tag: cpcs_saving, curve: *cpcs, measure: saving, published: 4, rule: at least}
+      - {text: "CPCS: 20 × LHS is worse than LHS (median ratio of errors)", tag: cascade, curve: *cpcs, against: {sequence: 20 × LHS}, at: all, published: 1, rule: above}
+      - text: "CPCS: blocks of 2,000 are enough (their median error over that of LHS)"
+        tag: blocks
+        curve: *cpcs
+        against: {sequence: blocks of 2000}
+        at: [4000, 6000, 8000, 10000]
+        published: 1
+        rule: similar
+      - {text: "Coma with evidence: LHS beats random (median gain)", tag: coma_evidence, curve: {problem: Coma/E, sequence: LHS}, at: all, published: 1, rule: above}
+      - {text: "CPCS with evidence: LHS beats random (median gain)", tag: cpcs_evidence, curve: {problem: CPCS/E, sequence: LHS}, at: all, published: 1, rule: above}
       - text: LHS is always better than random (smallest gain at any N, with and without evidence)
+        tag: always
         curve: &all {problem: [Coma, CPCS, Coma/E, CPCS/E], sequence: LHS}
         at: all
         take: min
         published: 1
         rule: above
-      - {text: In some case the saving is an order of magnitude, curve: *all, measure: saving, take: max, published: 10, rule: at least}
-      - text: "CPCS: blocks of 2,000 are enough (their error over that of LHS, median)"
-        curve: {problem: CPCS blocks, sequence: whole}
-        against: {sequence: "2,000"}
-        at: all
-        published: 1
-        rule: about
-      - {text: "CPCS: the cost of an LHS sample over that of a random one (this depends on the code)", curve: *cpcs, measure: sample cost, published: 1.25, rule: about}
-      - {text: "CPCS: LHS still wins in the same time (gain)", curve: *cpcs, measure: gain at equal time, published: 1, rule: above}
+      - {text: In some case the saving is an order of magnitude, tag: tenfold, curve: *all, measure: saving, take: max, published: 10, rule: at least}
+
+speed:
+  - text: "CPCS: the cost of an LHS sample over that of a random one"
+    curve: *cpcs
+    against: {sequence: random}
+    measure: sample cost
+    published: 1.25
+  - {text: "CPCS: LHS still wins in the same time (gain)", curve: *cpcs, against: {sequence: random}, measure: gain at equal time, published: 1, rule: above}

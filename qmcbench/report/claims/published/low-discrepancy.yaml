@@ -1,114 +1,192 @@
 citation: >-
   J. Cheng and M. J. Druzdzel, Computational Investigation of Low-Discrepancy Sequences in Simulation
   Algorithms for Bayesian Networks, UAI 2000.
-sections:
-  - title: "Table 1: α"
-    note: >-
-      Ours is for the depth-first node order. Our range is over 20 random node orders or, for random points,
-      over sets of 10 runs, as the paper averaged. The paper's Sobol figure stands beside both kinds of direction
-      numbers. Its CPCS evidence is not published, so CPCS/E is another case of 20 findings. The rule looks at the
-      range alone, so a claim can fail although the depth-first order comes near it.
-    each: {measure: alpha, rule: in spread, spread: {sampler: random-orders}}
-    columns:
-      - {text: random, curve: {sequence: random}, spread: {}, runs: 10}
-      - {text: Halton, curve: {sequence: halton}}
-      - {text: Sobol (searched), curve: {sequence: sobol-searched}}
-      - {text: Sobol (Joe–Kuo), curve: {sequence: sobol-joe-kuo}}
-      - {text: Faure, curve: {sequence: faure}}
-    rows:
-      - {text: Coma, curve: {problem: Coma, sampler: logic}, published: [0.46, 0.87, 0.88, 0.88, 0.82]}
-      - {text: Asia, curve: {problem: Asia, sampler: logic}, published: [0.49, 0.76, 0.90, 0.90, 0.74]}
-      - {text: ALARM, curve: {problem: ALARM, sampler: logic}, published: [0.51, 0.74, 0.65, 0.65, 0.72]}
-      - {text: Hailfinder, curve: {problem: Hailfinder, sampler: logic}, published: [0.50, 0.69, 0.64, 0.64, 0.53]}
-      - {text: CPCS, curve: {problem: CPCS, sampler: logic}, published: [0.51, 0.74, 0.71, 0.71, 0.57]}
-      - {text: CPCS/E, curve: {problem: CPCS/E, sampler: ais-bn}, published: [0.50, 0.82, 0.61, 0.61, 0.70]}
+left_open: >-
+  Each replication has its own seeds, node order, search for direction numbers, and case of 20 findings on CPCS.
+  Half of the orders are depth first from shuffled nodes, because the paper advises keeping parents near their
+  children. The others take a random ready node at each step. As in the paper, the error of random points is the
+  mean of 10 runs, and that of a sequence is one run.
 
+experiment:
+  seed: !open
+  sampler: &logic {name: logic, label: logic, order: !open [depth-first, random], order_seed: !open }
+  sequence: &papers
+    - random
+    - halton
+    - faure
+    - &searched {name: sobol, label: sobol-searched, directions: searched, search_seed: !open }
+  schedule: {start: 250, stop: 256000, factor: 2}
+  repeats: 10
+  optional: true
+  cases:
+    - network: [{name: coma, label: Coma}, {name: asia, label: Asia}]
+    - network: &larger [{name: alarm, label: ALARM}, {name: hailfinder, label: Hailfinder}, {name: cpcs179, label: CPCS}]
+    - network: *larger
+      sequence:
+        - {<<: *searched, label: sobol-1-try, search_tries: 1}
+        - {<<: *searched, label: sobol-10-tries, search_tries: 10}
+        - {<<: *searched, label: sobol-1000-tries, search_tries: 1000}
+        - {name: sobol, label: sobol-joe-kuo}
+    - &evidence-case
+      name: CPCS/E
+      network: cpcs179
+      random_evidence: {count: 20, among: leaves, seed: !open }
+      sampler: {<<: *logic, name: ais-bn, label: ais-bn}
+    - <<: *evidence-case
+      sequence: {<<: *searched, label: sobol-1-try, search_tries: 1}
+
+findings:
+  - text: >-
+      The main result holds: Sobol points nearly always beat random ones, and on the large networks they beat Halton's and Faure's.
+      On CPCS they need {cpcs_saving} times fewer samples than random points, against a published 16. Figures in brackets
+      are our 95 % intervals.
+    assumes: {cpcs_saving: reproduced, cpcs_gain: reproduced, sobol_best: reproduced}
+  - text: "The convergence rates of Table 1 come out as published, within the wide spread that the order of the nodes gives them: {tables}."
+    assumes: {cpcs_sobol: reproduced, hailfinder_sobol: reproduced, alarm_sobol: reproduced, evidence_sobol: reproduced}
+  - text: >-
+      The paper's search for direction numbers does next to nothing. Searched numbers have a gain of {search} over random
+      ones, and of {search_1000} with ten times the tries. So the verdict is on the edge of its rule, but any gain is
+      about 5 % at most. Joe and Kuo's later numbers have a gain of {search_joe_kuo}.
+    assumes: {search: contradicted, search_1000: reproduced, search_joe_kuo: reproduced}
+  - text: >-
+      Luck matters more than the search. Over search seeds and node orders, Sobol's gain on CPCS at N = 8,000 is
+      {cpcs_gain}, so one run can show anything from a loss to more than the published 3.72.
+    assumes: {cpcs_gain: reproduced}
+  - text: >-
+      With 20 findings, the published gain of 2.93 is at the top of our {evidence_gain}. On the two smallest networks,
+      the smallest gain is {small_gain}, and not the published 11.
+    assumes: {evidence_gain: reproduced, small_gain: contradicted}
+
+sections:
   - title: Claims in the text
+    kind: text
     note: >-
-      A gain is the error with random points over the error with the sequence; the paper's "372 %" is read as
-      3.72. A saving is how many times fewer samples reach the same error. Sobol means the searched numbers.
-    each: {against: {sampler: &plain [logic, ais-bn], sequence: random}}
+      A gain is the error with random points over the error with the sequence, and the paper's "372 %" is read as
+      3.72. A saving is how many times fewer samples reach the error of 256,000 random ones. The paper reads its
+      savings off sizes that double, so each stands for a factor of √2 to either side. Sobol means the searched
+      numbers, with 100 tries.
+    each: {measure: gain, against: {sequence: random}}
     claims:
+      - text: Searched direction numbers beat random ones on the three larger networks (gain)
+        tag: search
+        curve: {problem: &three-larger [ALARM, Hailfinder, CPCS], sequence: sobol-searched}
+        against: &unsearched {sequence: sobol-1-try}
+        at: all
+        take: geometric mean
+        published: 1
+        rule: helps
       - text: "Coma and Asia, N = 8,000: the smallest gain of the three sequences"
-        curve: &small {problem: [Coma, Asia], sampler: logic, sequence: &three [halton, sobol-searched, faure]}
-        measure: gain
+        tag: small_gain
+        curve: &small {problem: [Coma, Asia], sequence: &three [halton, sobol-searched, faure]}
         at: 8000
         take: min
         published: 11
         rule: at least
-      - {text: "Coma and Asia: the median saving on 256,000 random samples", curve: *small, measure: saving, published: 64, rule: at least}
+      - {text: "Coma and Asia: the median saving", tag: small_saving, curve: *small, measure: saving, published: 64, means: [45, 91]}
       - text: "Hailfinder and CPCS: Faure is worse than random (median gain)"
-        curve: {problem: &large [Hailfinder, CPCS], sampler: logic, sequence: faure}
-        measure: gain
+        tag: faure
+        curve: {problem: &large [Hailfinder, CPCS], sequence: faure}
         at: all
         published: 1
         rule: below
-      - text: "Hailfinder and CPCS: Halton is worse than random at N = 250 (largest gain)"
-        curve: &halton {problem: *large, sampler: logic, sequence: halton}
-        measure: gain
+      - text: "Hailfinder and CPCS: Halton is worse than random at N = 250 (larger gain)"
+        tag: halton_start
+        curve: &halton {problem: *large, sequence: halton}
         at: 250
         take: max
         published: 1
         rule: below
-      - {text: "Hailfinder and CPCS: Halton has caught up at N = 256,000 (smallest gain)", curve: *halton, measure: gain, take: min, published: 1, rule: above}
-      - text: "Hailfinder and CPCS: Halton's α is above Faure's (smallest gap)"
+      - {text: "Hailfinder and CPCS: Halton has caught up at N = 256,000 (smaller gain)", curve: *halton, take: min, published: 1, rule: above}
+      - text: "Hailfinder and CPCS: Halton's α is above Faure's (smaller gap)"
         curve: *halton
-        against: {sampler: logic, sequence: faure}
+        against: {sequence: faure}
         measure: alpha gap
         take: min
         published: 0
         rule: above
       - text: "Hailfinder and CPCS: Sobol beats Halton and Faure (median ratio of errors)"
-        curve: {problem: *large, sampler: logic, sequence: sobol-searched}
-        against: &rivals {sampler: *plain, sequence: [halton, faure]}
-        measure: gain
+        tag: sobol_best
+        curve: {problem: *large, sequence: sobol-searched}
+        against: &rivals {sequence: [halton, faure]}
         at: all
         published: 1
         rule: above
-      - text: Sobol beats random on all five networks (smallest gain at any N)
-        curve: {problem: &five [Coma, Asia, ALARM, Hailfinder, CPCS], sampler: logic, sequence: sobol-searched}
-        measure: gain
-        at: all
+      - text: Sobol beats random on all five networks (smallest gain at N = 8,000)
+        tag: sobol_all
+        curve: {problem: [Coma, Asia, ALARM, Hailfinder, CPCS], sequence: sobol-searched}
+        at: 8000
         take: min
         published: 1
         rule: above
       - text: Every sequence has a higher α than random (smallest gap)
-        curve: {problem: [Coma, Asia, ALARM, Hailfinder, CPCS, CPCS/E], sampler: *plain, sequence: *three}
+        tag: every_rate
+        curve: {problem: [Coma, Asia, ALARM, Hailfinder, CPCS, CPCS/E], sequence: *three}
         measure: alpha gap
         take: min
         published: 0
         rule: above
-      - text: "CPCS, N = 8,000: Sobol's gain"
-        curve: &cpcs {problem: CPCS, sampler: logic, sequence: sobol-searched}
-        measure: gain
-        at: 8000
-        published: 3.72
-        rule: about
-      - {text: "CPCS: Sobol's saving on 256,000 random samples", curve: *cpcs, measure: saving, published: 16, rule: about}
-      - {text: "CPCS: Sobol's gain is as much as 3.5 (largest at any N)", curve: *cpcs, measure: gain, at: all, take: max, published: 3.5, rule: at least}
-      - {text: "CPCS: Sobol's saving in time at the same error", curve: *cpcs, measure: time saving, published: 15, rule: at least}
+      - {text: "CPCS, N = 8,000: Sobol's gain", tag: cpcs_gain, curve: &cpcs {problem: CPCS, sequence: sobol-searched}, at: 8000, published: 3.72}
+      - {text: "CPCS: Sobol's saving", tag: cpcs_saving, curve: *cpcs, measure: saving, published: 16, means: [11.3, 22.6]}
+      - {text: "CPCS: Sobol's gain is as much as 3.5 (largest at any N)", curve: *cpcs, at: all, take: max, published: 3.5, rule: at least}
       - text: "CPCS/E, N = 8,000: Sobol's gain"
-        curve: &evidence {problem: CPCS/E, sampler: ais-bn, sequence: sobol-searched}
-        measure: gain
+        tag: evidence_gain
+        curve: &evidence {problem: CPCS/E, sequence: sobol-searched}
         at: 8000
         published: 2.93
-        rule: about
-      - {text: "CPCS/E: Sobol's saving on 256,000 random samples", curve: *evidence, measure: saving, published: 8, rule: at least}
-      - {text: "CPCS/E: Sobol beats Halton and Faure (median ratio of errors)", curve: *evidence, against: *rivals, measure: gain, at: all, published: 1, rule: above}
-      - text: Searched direction numbers beat random ones on the three larger networks (median ratio of errors)
-        curve: {problem: [ALARM, Hailfinder, CPCS], sampler: logic, sequence: sobol-searched}
-        against: {sampler: logic, sequence: sobol-random}
-        measure: gain
-        at: all
-        published: 1
-        rule: above
-      - text: The cost of a Sobol point over that of a random one (this depends on the code)
-        curve: {problem: [ALARM, Hailfinder], sampler: logic, sequence: sobol-searched}
-        measure: point cost
-        published: 0.43
-        rule: about
-      - text: The cost of a Faure point over that of a random one (this depends on the code)
-        curve: {problem: [ALARM, Hailfinder], sampler: logic, sequence: faure}
-        measure: point cost
-        published: 0.71
-        rule: about
+      - {text: "CPCS/E: Sobol's saving", tag: evidence_saving, curve: *evidence, measure: saving, published: 8, rule: at least}
+      - {text: "CPCS/E: Sobol beats Halton and Faure (median ratio of errors)", curve: *evidence, against: *rivals, at: all, published: 1, rule: above}
+
+  - title: "Table 1: the convergence rate α"
+    kind: table
+    note: CPCS/E is CPCS with 20 findings, sampled by AIS-BN.
+    each: {measure: alpha}
+    columns:
+      - {text: random, tag: random, curve: {sequence: random}}
+      - {text: Halton, tag: halton, curve: {sequence: halton}}
+      - {text: Sobol, tag: sobol, curve: {sequence: sobol-searched}}
+      - {text: Faure, tag: faure, curve: {sequence: faure}}
+    rows:
+      - {text: Coma, tag: coma, curve: {problem: Coma}, published: [0.46, 0.87, 0.88, 0.82]}
+      - {text: Asia, tag: asia, curve: {problem: Asia}, published: [0.49, 0.76, 0.90, 0.74]}
+      - {text: ALARM, tag: alarm, curve: {problem: ALARM}, published: [0.51, 0.74, 0.65, 0.72]}
+      - {text: Hailfinder, tag: hailfinder, curve: {problem: Hailfinder}, published: [0.50, 0.69, 0.64, 0.53]}
+      - {text: CPCS, tag: cpcs, curve: {problem: CPCS}, published: [0.51, 0.74, 0.71, 0.57]}
+      - {text: CPCS/E, tag: evidence, curve: {problem: CPCS/E}, published: [0.50, 0.82, 0.61, 0.70]}
+
+  - title: "The search: by network and number of tries"
+    kind: detail
+    note: >-
+      These rows are the detail behind the first claim, and are not counted. Each is the error with random direction
+      numbers over the error with the named ones, as a geometric mean over all sizes. The paper gives no number of tries.
+      Joe and Kuo's numbers (2008) are qmcbench's default.
+    each: {measure: gain, against: *unsearched, at: all, take: geometric mean, published: 1, rule: helps}
+    claims:
+      - {text: "CPCS/E, 100 tries", tag: search_evidence, curve: *evidence}
+    columns:
+      - {text: 10 tries, tag: "10", curve: {sequence: sobol-10-tries}}
+      - {text: 100 tries, tag: "100", curve: {sequence: sobol-searched}}
+      - {text: "1,000 tries", tag: "1000", curve: {sequence: sobol-1000-tries}}
+      - {text: Joe and Kuo's, tag: joe_kuo, curve: {sequence: sobol-joe-kuo}}
+    rows:
+      - {text: All three, tag: search, curve: {problem: *three-larger}}
+      - {text: ALARM, curve: {problem: ALARM}}
+      - {text: Hailfinder, curve: {problem: Hailfinder}}
+      - {text: CPCS, curve: {problem: CPCS}}
+
+speed:
+  - text: "CPCS: Sobol's saving in time at the same error"
+    curve: {problem: CPCS, sampler: logic, sequence: sobol-searched}
+    against: &plain {sampler: logic, sequence: random}
+    measure: time saving
+    published: 15
+    rule: at least
+  - text: The cost of a Sobol point over that of a random one
+    curve: {problem: [ALARM, Hailfinder], sampler: logic, sequence: sobol-searched}
+    against: *plain
+    measure: point cost
+    published: 0.43
+  - text: The cost of a Faure point over that of a random one
+    curve: {problem: [ALARM, Hailfinder], sampler: logic, sequence: faure}
+    against: *plain
+    measure: point cost
+    published: 0.71
