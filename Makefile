@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 CONFIGS := $(sort $(wildcard configs/*.yaml))
 
-.PHONY: install test lint reproduce check bench cpcs competition clean
+.PHONY: install test lint docs reproduce replicate check bench cpcs competition clean
 
 install: $(INSTALLED)
 
@@ -23,8 +23,16 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+docs: $(INSTALLED)
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
 reproduce: $(INSTALLED)
 	$(BIN)/qmcbench run $(CONFIGS) --out results
+	$(BIN)/qmcbench scoreboard results
+
+replicate: $(INSTALLED)
+	$(BIN)/qmcbench replicate --out results
+	$(BIN)/qmcbench report results
 	$(BIN)/qmcbench scoreboard results
 
 check: $(INSTALLED)

@@ -1,7 +1,8 @@
 """Posteriors with several modes, and what even samples gain
 
 The coupled networks have two layers of 12 to 20 coins, and a finding on each pair across the layers, at strengths from
-0.3 to 3. The runs take the default N. An error is a root mean square over all states.
+0.3 to 3. The runs take the default N. An error is a root mean square over all states. On the smaller networks the
+default has little or nothing left to sample, so those ratios measure exact inference.
 """
 
 from collections.abc import Iterator

@@ -1,0 +1,95 @@
+"""Each figure in the README's headlines must be the one in the generated tables."""
+
+import re
+import subprocess
+
+import pytest
+
+import qmcbench
+from qmcbench.report.claims.judging import verdict_counts
+from tests.conftest import ROOT, stored_paper
+
+
+def text_of(name):
+    return " ".join((ROOT / name).read_text(encoding="utf-8").split())
+
+
+def headline(title):
+    return re.search(rf"\*\*{title}\.\*\* (.*?)(?: - \*\*| ## )", text_of("README.md"))[1]
+
+
+def figures_in(text):
+    """Numbers that stand alone, and so not the 512 of AVX-512."""
+    return re.findall(r"(?<![\w.,-])\d+(?:[.,]\d+)*", text)
+
+
+def tagged(paper, tag):
+    return next(claim for claim in paper.counted if claim.spec.tag == tag)
+
+
+def counts(paper):
+    reproduced, _, contradicted, _ = verdict_counts(paper.counted).values()
+    return [str(reproduced), str(len(paper.counted)), str(contradicted)]
+
+
+def against_published(claim):
+    return [*map(claim.show, claim.ours), f"{claim.spec.published.value:g}"]
+
+
+def cell(page, pattern):
+    return re.search(pattern, text_of(f"docs/{page}.md"))[1]
+
+
+def test_low_discrepancy():
+    paper = stored_paper("low-discrepancy")
+    search = f"{100 * (tagged(paper, 'search').ours.centre - 1):.0f}"
+    expected = [*counts(paper), *against_published(tagged(paper, "cpcs_saving")), search]
+    assert figures_in(headline("Low-discrepancy sequences")) == expected
+
+
+def test_latin_hypercubes():
+    paper = stored_paper("latin-hypercube")
+    assert figures_in(headline("Latin hypercubes")) == [
+        *counts(paper),
+        *against_published(tagged(paper, "cpcs_saving")),
+    ]
+
+
+def test_integrals():
+    paper = stored_paper("integrals")
+    not_as_printed = verdict_counts(paper.counted)["cannot be reproduced as printed"]
+    assert figures_in(headline("Integrals")) == [*counts(paper), str(not_as_printed)]
+
+
+def test_past_the_papers():
+    results = qmcbench.load_results(ROOT / "results" / "beyond")
+    on_cpcs = "problem == 'CPCS' and sequence == 'random'"
+    alpha = results.alpha.query(on_cpcs).set_index("sampler")["alpha"]["population-alone"]
+    errors = results.mse.query(f"{on_cpcs} and n == 256000").set_index("sampler")["mse"]
+    gain = errors["logic"] / errors["population-alone"]
+    assert figures_in(headline("Past the papers")) == [f"{alpha:.2f}", "256,000", f"{gain:.0f}"]
+
+
+def test_hard_networks():
+    instances = cell("benchmarks", r"largest error on the (\d+) competition instances with answers: \S+ \(≤ \S+ met\)")
+    seconds, trusted = re.search(r"with --no-exact and (\d+) s: (\d+)", text_of("docs/accuracy.md")).groups()
+    assert figures_in(headline("Hard networks")) == [instances, trusted, seconds]
+
+
+def test_speed():
+    ratio = cell("benchmarks", r"geometric mean of the packaged networks \| \S+ \| pyAgrum \| \S+ \| (\S+) \|")
+    assert figures_in(headline("Speed")) == [ratio]
+    assert 0.4 < float(cell("benchmarks", r"The lowest such ratio of all \d+ networks, on \w+: (\S+)")) < 0.67
+
+
+def test_the_sentence_on_faure():
+    rates = qmcbench.load_results(ROOT / "results" / "low-discrepancy").alpha.query("problem == 'ANDES'")
+    faure, random = rates.set_index("sequence")["alpha"][["faure", "random"]]
+    assert faure < random
+    assert "on ANDES, which the paper did not use, Faure's is lower" in text_of("docs/reproduction.md")
+
+
+@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is not a clone")
+def test_the_committed_results_are_small():
+    names = subprocess.check_output(["git", "ls-files", "-z", "results"], cwd=ROOT, text=True).split("\0")
+    assert 0 < sum((ROOT / name).stat().st_size for name in names if name) < 3_000_000
