@@ -8,6 +8,7 @@ from qmcbench.core.text import blank_controls
 
 _LATEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": r"\textless{}", ">": r"\textgreater{}"}
 _LATEX |= {"|": r"\textbar{}", "α": r"$\alpha$", "×": r"$\times$", "–": "--", "[": "{[}", "*": "{*}"}
+_LATEX |= {"≥": r"$\ge$", "≈": r"$\approx$", "√": r"$\surd$"}
 _LATEX |= {character: "\\" + character for character in "&%$#_{}"}
 _NOT_IN_XML = re.compile(r"[\ud800-\udfff\ufffe\uffff]")
 _LONGEST_STEM = 60

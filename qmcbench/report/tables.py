@@ -78,11 +78,9 @@ def alpha_table(curves: list[CurveData], manifest: Manifest) -> Table:
         }
         for curve in curves
     ]
-    note = "α is how fast the error falls: it is fitted to error = c / N^α, and is about 0.5 for random points."
+    note = "α is how fast the error falls, as c / N^α."
     if baseline_of:
-        note += (
-            " The gain is how many times lower the error is than that of the problem's first row with random points."
-        )
+        note += " Gain is the error in the problem's first row with random points, over this row's."
     return table_of("Convergence rates", note, rows, ("Problem", "Sampler", "Sequence", "Estimator", "Measure", "Note"))
 
 

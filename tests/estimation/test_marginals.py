@@ -50,7 +50,9 @@ def test_impossible_evidence_is_bad_input():
         infer("asia", {"either": "no", "lung": "yes"}, sampler="likelihood-weighting")
 
 
-@pytest.mark.parametrize("sampler", ["likelihood-weighting", "ais-bn", "gibbs", "population"])
+@pytest.mark.parametrize(
+    "sampler", ["likelihood-weighting", "ais-bn", "gibbs", {"name": "population", "look_back_size": 0}], ids=str
+)
 def test_the_answer_depends_on_the_seed_and_not_on_the_threads(sampler):
     first, second, other = (
         infer("hepar2", {"jaundice": "present"}, sampler=sampler, n=20_001, jobs=jobs, seed=seed)

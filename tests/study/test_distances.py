@@ -7,6 +7,7 @@ import pytest
 
 import qmcbench
 from qmcbench.report.figures.error_panels import error_figure
+from qmcbench.report.figures.style import study_styles
 from qmcbench.report.selection import curves_of
 from qmcbench.study.config.json_schema import config_schema
 from qmcbench.study.config.load import load_study
@@ -59,7 +60,9 @@ def test_cases_keep_their_measures_apart():
     assert named == {"alarm": None, "alarm | hellinger": "hellinger", "alarm | max": "max"}
     assert len({task.key for task in tasks_of(load_study(config))}) == 9
     assert "| Measure |" in (results.folder / "README.md").read_text(encoding="utf-8")
-    labels = [axes.get_ylabel() for axes in error_figure({"name": "f"}, curves_of(results), records).axes]
+    curves = curves_of(results)
+    figure = error_figure({"name": "f"}, curves, records, study_styles([curve.labels for curve in curves]))
+    labels = [axes.get_ylabel() for axes in figure.axes]
     assert labels == ["MSE (root mean square)", "Mean Hellinger distance", "Largest absolute error"]
     assert qmcbench.run(results.manifest["config"], out="again").errors.equals(results.errors)
 

@@ -62,6 +62,8 @@ class FindingSpec(NamedTuple):
 
 class PaperSpec(NamedTuple):
     name: str
+    place: int
+    """On the scoreboard."""
     citation: str
     left_open: str
     experiment: _Yaml
@@ -121,6 +123,7 @@ def read_paper(name: str) -> PaperSpec:
     paper = yaml.load((_PUBLISHED / f"{name}.yaml").read_text(encoding="utf-8"), _Loader)
     return PaperSpec(
         name=name,
+        place=paper["place"],
         citation=paper["citation"],
         left_open=paper["left_open"],
         experiment=paper["experiment"],

@@ -21,6 +21,7 @@ _RULES_NOTE = (
 
 
 class PaperPage(NamedTuple):
+    place: int
     citation: str
     counts: dict[str, int]
     tally: str
@@ -37,6 +38,7 @@ def paper_page(paper: Paper, curves: list[CurveData]) -> PaperPage:
     )
     tables = [*map(_claims_table, paper.sections), _speed_table(paper.spec, curves)]
     return PaperPage(
+        place=paper.spec.place,
         citation=paper.spec.citation,
         counts=verdict_counts(paper.counted),
         tally=f"Of {len(paper.counted)} claims: {tally(paper.counted)}.",
@@ -48,7 +50,7 @@ def paper_page(paper: Paper, curves: list[CurveData]) -> PaperPage:
 
 def _claims_table(section: Section) -> Table:
     rows = list(map(_claim_row, section.claims))
-    return table_of(section.spec.title, section.spec.note, rows, ("Claim", "Our runs", "Rule", "Verdict"))
+    return table_of(section.spec.title, section.spec.note, rows, ("Claim", "Rule", "Verdict"))
 
 
 def _claim_row(claim: Claim) -> dict[str, str]:

@@ -63,7 +63,7 @@ def test_a_disk_that_cannot_flush(folder, monkeypatch):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
-@pytest.mark.parametrize("study", ["low-discrepancy", "integrals"])
+@pytest.mark.parametrize("study", ["low-discrepancy", "latin-hypercube", "integrals"])
 def test_the_latex_tables_fit_an_article(study, write):
     qmcbench.redraw(shutil.copytree(ROOT / "results" / study, study), latex=True)
     preamble = r"\documentclass{article}\usepackage{booktabs,longtable}"

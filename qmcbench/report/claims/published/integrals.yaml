@@ -1,3 +1,4 @@
+place: 3
 citation: V. Todorov and I. Dimov, Efficient Stochastic Approaches for Multidimensional Integrals in Bayesian Statistics.
 left_open: >-
   Each replication has its own seeds. The paper does not give its Sobol direction numbers, so each replication

@@ -1,3 +1,4 @@
+place: 2
 citation: J. Cheng and M. J. Druzdzel, Latin Hypercube Sampling in Bayesian Networks, 2000.
 left_open: >-
   Each replication has its own seeds and its own case of 5 findings on CPCS. Half of the cases take any possible

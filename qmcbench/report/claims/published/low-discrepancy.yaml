@@ -1,3 +1,4 @@
+place: 1
 citation: >-
   J. Cheng and M. J. Druzdzel, Computational Investigation of Low-Discrepancy Sequences in Simulation
   Algorithms for Bayesian Networks, UAI 2000.
@@ -44,13 +45,14 @@ findings:
   - text: "The convergence rates of Table 1 come out as published, within the wide spread that the order of the nodes gives them: {tables}."
     assumes: {cpcs_sobol: reproduced, hailfinder_sobol: reproduced, alarm_sobol: reproduced, evidence_sobol: reproduced}
   - text: >-
-      The paper's search for direction numbers does next to nothing. Searched numbers have a gain of {search} over random
-      ones, and of {search_1000} with ten times the tries. So the verdict is on the edge of its rule, but any gain is
-      about 5 % at most. Joe and Kuo's later numbers have a gain of {search_joe_kuo}.
+      The paper's search for direction numbers does next to nothing. Searched numbers lower the error of random
+      ones by a factor of {search}, or of {search_1000} with ten times the tries. The verdict is on the edge of its
+      rule, but either way the search gains about 5 % at most. For Joe and Kuo's later numbers the factor is
+      {search_joe_kuo}.
     assumes: {search: contradicted, search_1000: reproduced, search_joe_kuo: reproduced}
   - text: >-
-      Luck matters more than the search. Over search seeds and node orders, Sobol's gain on CPCS at N = 8,000 is
-      {cpcs_gain}, so one run can show anything from a loss to more than the published 3.72.
+      Luck matters more than the search. Over search seeds and node orders, Sobol's error on CPCS at N = 8,000 is lower
+      than that of random points by a factor, or gain, of {cpcs_gain}. So one run can show anything from a loss to more than the published 3.72.
     assumes: {cpcs_gain: reproduced}
   - text: >-
       With 20 findings, the published gain of 2.93 is at the top of our {evidence_gain}. On the two smallest networks,
