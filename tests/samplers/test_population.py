@@ -8,6 +8,7 @@ from qmcbench.elimination.exact import solve_exactly
 from qmcbench.model.query import Query
 from qmcbench.model.random_evidence import random_evidence
 from qmcbench.samplers.population.drawing_order import narrow_order
+from qmcbench.samplers.population.layers import weighted_layer_count
 from qmcbench.samplers.population.pivotal import make_room, round_in_order
 from qmcbench.samplers.population.plan import Population
 from qmcbench.sequences.random import Random
@@ -44,11 +45,13 @@ def test_rounding_is_unbiased_and_keeps_running_totals(length, most_drift):
 
 
 @pytest.mark.parametrize("look_back_size", [0, 30])
-@pytest.mark.parametrize("findings", [0, 4])
+@pytest.mark.parametrize("findings", [0, 3])
 @pytest.mark.parametrize("seed", range(4))
 def test_even_a_tiny_population_is_unbiased(seed, findings, look_back_size):
     """Tables of size 1 force weights, resampling and the way back. The sums estimate Pr(state, e)."""
-    query = random_evidence(random_network(seed, 11, parents=4, zeros=0.25), findings, "all", seed=seed)
+    query = random_evidence(random_network(seed, 14, parents=4, zeros=0.1), findings, "leaves", seed=seed)
+    layers = Population(table_size=1, sweeps=0).plan(query, "rao-blackwell", 0).layers
+    assert bool(weighted_layer_count(layers)) == bool(findings)
     marginals, probability = enumerate_marginals(query)
     joint = np.array(
         [
