@@ -1,6 +1,7 @@
 """Starting a command, and compiling
 
 Each is a whole process. A first use starts with no compiled code, and its compiling is its time less a later use's.
+The network is ALARM, where exact inference checks a named sampler. On a harder one, a second sampler may compile too.
 """
 
 import tempfile
