@@ -1,6 +1,7 @@
 """How each curve compares with random points, and the sentences with which a report opens."""
 
 import math
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -34,19 +35,31 @@ def baselines(curves: list[CurveData], manifest: Manifest) -> dict[str, CurveDat
 
 
 def _labels_of_random_points(manifest: Manifest) -> set[str]:
+    """A label that one case gives to another sequence could mislead, so it is left out."""
     config = manifest["config"]
-    entries = [entry for keys in (config, *config.get("cases", [])) for entry in keys.get("sequence") or []]
-    return {entry.get("label") or "random" for entry in entries if entry["name"].casefold() == "random"}
+    random: set[str] = set()
+    others: set[str] = set()
+    for keys in (config, *config.get("cases", [])):
+        for entry in keys.get("sequence") or []:
+            name = entry["name"].casefold()
+            (random if name == "random" else others).add(entry.get("label") or name)
+    return random - others
 
 
-def gain_over(baseline: CurveData | None, curve: CurveData) -> Gain | None:
+def gain_over(baseline: CurveData | None, curve: CurveData, record: ProblemRecord) -> Gain | None:
     if baseline is None or not len(shared := np.intersect1d(baseline.sizes, curve.sizes)):
         return None
     size = int(shared[-1])
-    theirs, ours = baseline.error_at(size), curve.error_at(size)
-    if math.isnan(theirs) or math.isnan(ours):
+    if not (baseline.error_at(size) > 0 and _can_be_ranked(curve, size, record)):
         return None
-    return Gain(theirs / ours if ours else math.inf, size)
+    ours = curve.error_at(size)
+    return Gain(baseline.error_at(size) / ours if ours else math.inf, size)
+
+
+def _can_be_ranked(curve: CurveData, size: int, record: ProblemRecord) -> bool:
+    """A spread of 0 is no sign of a good answer: runs that all miss the same thing have it too."""
+    error = curve.error_at(size)
+    return error > 0 if record.get("reference") == SPREAD else error >= 0
 
 
 def findings(curves: list[CurveData], manifest: Manifest) -> list[str]:
@@ -55,32 +68,37 @@ def findings(curves: list[CurveData], manifest: Manifest) -> list[str]:
     sentences = []
     for problem, record in manifest["problems"].items():
         own = [curve for curve in curves if curve.labels.problem == problem]
-        if any(np.isfinite(curve.mse[-1]) for curve in own):
-            sentences.append(_finding(own, baseline_of.get(problem), record))
+        if size := _size_to_compare(own, record):
+            sentences.append(_finding(own, size, baseline_of.get(problem), record))
     if len(sentences) > _MOST_SENTENCES + 1:
         sentences[_MOST_SENTENCES:] = [f"The table of rates has the other {len(sentences) - _MOST_SENTENCES} problems."]
     return sentences
 
 
-def _finding(curves: list[CurveData], baseline: CurveData | None, record: ProblemRecord) -> str:
-    """Only curves that have the same size are ranked."""
-    answered = [curve for curve in curves if np.isfinite(curve.mse[-1])]
-    size = int((baseline or answered[0]).sizes[-1])
-    best = min((curve for curve in curves if curve.error_at(size) >= 0), key=lambda curve: curve.error_at(size))
-    name = ", ".join(getattr(best.labels, key) for key in telling_keys(curves))
-    opening = f"On {best.labels.problem} at N = {size:,}, {name}"
-    error = "spread over repeats" if record.get("reference") == SPREAD else "error"
-    if best.error_at(size) == 0:
-        return f"{opening} has no {error} beyond rounding."
-    lowest = f"the lowest {error}," if len(curves) > 1 else f"{'an' if error == 'error' else 'a'} {error} of"
-    sentence = f"{opening} has {lowest} {number(best.error_at(size))}."
-    gain = gain_over(baseline, best)
-    if baseline is None or gain is None or best is baseline:
-        return sentence if math.isnan(best.alpha) else f"{sentence} Its α is {rate(best.alpha)}."
-    comparison = "about level with" if gain.factor < _LEVEL else f"{number(gain.factor, 2)} times lower than"
-    sentence += f" That is {comparison} {baseline.labels.sampler} with random points."
-    return (
-        sentence
-        if math.isnan(best.alpha)
-        else f"{sentence} Its α is {rate(best.alpha)}, against {rate(baseline.alpha)}."
-    )
+def _size_to_compare(curves: list[CurveData], record: ProblemRecord) -> int | None:
+    """Return the largest N of those at which most curves have an answer."""
+    counts = Counter(size for curve in curves for size in curve.sizes.tolist() if _can_be_ranked(curve, size, record))
+    return max(counts, key=lambda size: (counts[size], size), default=None)
+
+
+def _finding(curves: list[CurveData], size: int, baseline: CurveData | None, record: ProblemRecord) -> str:
+    def name(curve: CurveData) -> str:
+        return ", ".join(getattr(curve.labels, key) for key in telling_keys(curves))
+
+    ranked = [curve for curve in curves if _can_be_ranked(curve, size, record)]
+    best = min(ranked, key=lambda curve: curve.error_at(size))
+    error = best.error_at(size)
+    is_spread = record.get("reference") == SPREAD
+    opening = f"On {best.labels.problem} at N = {size:,}, the {'spread' if is_spread else 'error'} of {name(best)} is"
+    if error == 0:
+        return f"{opening} no more than rounding."
+    sentences = [f"{opening} {number(error)}" + (f", the lowest of {len(ranked)} methods." if ranked[1:] else ".")]
+    if baseline in ranked and baseline is not None and baseline is not best:
+        gain = baseline.error_at(size) / error
+        comparison = "about level with" if gain < _LEVEL else f"{number(gain, 2)} times lower than"
+        sentences.append(f"That is {comparison} the figure for {name(baseline)}.")
+    if not math.isnan(best.alpha):
+        sentences.append(f"Its α is {rate(best.alpha)}.")
+    if is_spread:
+        sentences.append("A spread over repeats cannot show a fault that they all share.")
+    return " ".join(sentences)

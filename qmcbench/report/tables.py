@@ -42,10 +42,10 @@ def _interval(curve: CurveData) -> str:
     return "" if math.isnan(low) else f"{rate(low)} to {rate(high)}"
 
 
-def _gain(baseline: CurveData | None, curve: CurveData) -> str:
+def _gain(baseline: CurveData | None, curve: CurveData, record: ProblemRecord) -> str:
     if curve is baseline:
         return "1"
-    if (gain := gain_over(baseline, curve)) is None:
+    if (gain := gain_over(baseline, curve, record)) is None:
         return ""
     shown = "exact" if gain.factor == math.inf else number(gain.factor, _GAIN_DIGITS)
     return shown if gain.size == curve.sizes[-1] else f"{shown} at {gain.size:,}"
@@ -72,7 +72,7 @@ def alpha_table(curves: list[CurveData], manifest: Manifest) -> Table:
             "95 % interval": _interval(curve),
             "Largest N": f"{curve.sizes[-1]:,}",
             "Error there": number(curve.mse[-1]),
-            "Gain": _gain(baseline_of.get(curve.labels.problem), curve),
+            "Gain": _gain(baseline_of.get(curve.labels.problem), curve, problems.get(curve.labels.problem, {})),
             "Measure": measures.get(curve.labels.problem, ""),
             "Note": _curve_note(curve, problems.get(curve.labels.problem, ProblemRecord())),
         }
@@ -80,7 +80,7 @@ def alpha_table(curves: list[CurveData], manifest: Manifest) -> Table:
     ]
     note = "α is how fast the error falls, as c / N^α."
     if baseline_of:
-        note += " Gain is the error in the problem's first row with random points, over this row's."
+        note += " Gain is how many times lower the error is than with random points, whose row has 1."
     return table_of("Convergence rates", note, rows, ("Problem", "Sampler", "Sequence", "Estimator", "Measure", "Note"))
 
 

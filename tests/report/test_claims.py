@@ -42,6 +42,11 @@ def test_measures_on_exact_power_laws(spec, expected):
     assert measure([curve("fast", 1.0, 2), curve("slow", 0.5, 1)], {}, question) == pytest.approx(expected)
 
 
+def test_a_curve_that_does_not_fall_saves_nothing():
+    question = {"measure": "saving", "curve": {"problem": "p", "sequence": "flat"}, "against": {"sequence": "slow"}}
+    assert measure([curve("flat", -0.002, 1), curve("slow", 0.5, 1)], {}, question) == 0
+
+
 @pytest.mark.parametrize(("name", "number"), [(name, number) for name in paper_names() for number in (0, 1)])
 def test_the_stored_replications_are_what_the_code_gives(name, number):
     paper = read_paper(name)

@@ -4,6 +4,7 @@ import pytest
 
 import qmcbench
 from qmcbench.report.figures.style import study_styles
+from qmcbench.report.gains import findings
 from qmcbench.report.selection import curves_of
 from qmcbench.study.labels import Labels
 from tests.conftest import ROOT
@@ -37,8 +38,29 @@ def test_a_report_opens_with_its_findings():
     random, sobol = results.mse.query("n == 4000")["mse"]
     page = (results.folder / "report.html").read_text(encoding="utf-8")
     opening = page[: page.index("<img")]
-    assert "On asia at N = 4,000, sobol has the lowest error" in opening
+    assert "On asia at N = 4,000, the error of sobol is" in opening
     assert f"{random / sobol:.2g} times lower" in opening
+
+
+def test_curves_are_ranked_at_a_size_that_they_share():
+    cases = [{"sequence": "random", "schedule": [64, 1024, 2**16]}, {"sequence": "sobol", "schedule": [64, 1024]}]
+    results = qmcbench.run({"network": "asia", "cases": cases, "figures": []})
+    (finding,) = findings(curves_of(results), results.manifest)
+    assert finding.startswith("On asia at N = 1,024, the error of sobol")
+
+
+def test_a_label_that_two_sequences_share_gives_no_gain(cli, write):
+    cases = "[{network: asia, sequence: random}, {network: coma, sequence: [{name: halton, label: random}, sobol]}]"
+    assert table_of(cli, write, f"cases: {cases}") is None
+
+
+def test_runs_that_all_miss_the_same_state_are_not_called_exact(cli, write):
+    """The finding makes a state of prior 1e-7 as likely as the other, and likelihood weighting never draws it."""
+    write("rare.uai", "BAYES 2 2 2 2 1 0 2 0 1 2 0.9999999 0.0000001 4 0.9999999 0.0000001 0.1 0.9")
+    config = "network: rare.uai\nevidence: {1: 1}\nreference: spread\nsampler: [likelihood-weighting, epis-bn]"
+    assert table_of(cli, write, config) == ["", "1"]
+    results = qmcbench.load_results("results/s")
+    assert "the spread of epis-bn" in findings(curves_of(results), results.manifest)[0]
 
 
 def test_a_sequence_keeps_its_colour_under_another_sampler():

@@ -59,10 +59,12 @@ def _saving(curve: CurveData, other: CurveData, size: int) -> float:
     """How many times fewer samples `curve` needs for the error that `other` has at `size`, and stays under it."""
     target = other.error_at(size)
     above = np.flatnonzero(~(curve.mse <= target))
-    if not len(above):
+    if not len(above):  # it may need even fewer than its smallest size
         return float(size / curve.sizes[0])
     last = above[-1]
     if last + 1 == len(curve.sizes):  # never reached, so go on at its fitted rate
+        if not curve.alpha > 0:
+            return 0.0
         return float(size / curve.sizes[-1] * (target / curve.mse[-1]) ** (1 / curve.alpha))
     crossing = [last + 1, last]  # in order of rising error, as interp needs
     log_errors = np.log(np.maximum(curve.mse[crossing], _TINY_ERROR))

@@ -43,7 +43,7 @@ class ClaimSpec(NamedTuple):
     tag: str
     """If it has one, a finding may quote it."""
     is_misprinted: bool
-    """Whether the method, as the paper prints it, breaks down here. The section's note says how."""
+    """Whether it rests on something that is wrong as the paper prints it. The section's note says how."""
 
 
 class SectionSpec(NamedTuple):

@@ -15,7 +15,9 @@ _RULES_NOTE = (
     "Ours is the median of our replications, and the range holds their central 95 %. A published value stands for all "
     "that its last digit allows, or for the span in brackets after it. A claim that meets neither "
     "condition is inconclusive. A sound published value lies beyond all of 100 runs about twice in 100 times, so a "
-    "lone contradiction means little. Where the paper leaves nothing open, we have one value and no range. It either "
+    "lone contradiction means little. A figure that the paper saw once need only be plausible as one of our runs, "
+    "but a general statement, such as that one method beats another, must hold in nearly all. "
+    "Where the paper leaves nothing open, we have one value and no range. It either "
     f"has the printed digits, or the claim {NOT_AS_PRINTED}."
 )
 

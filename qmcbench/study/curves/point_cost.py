@@ -8,8 +8,8 @@ import numpy as np
 from qmcbench.sequences.base import Sequence
 
 # These are judgements: a larger block hides the cost of the call better, and adds more time to every curve.
-_TIMED_COORDINATES = 2**17
-"""Half a MiB, in fixed point."""
+_TIMED_COORDINATES = 2**20
+"""4 MiB in fixed point. With much less, Sobol's cost would be that of starting each coordinate."""
 _FEWEST_POINTS = 1024
 """So that a wide network still spreads the cost of starting each coordinate over many points."""
 _MOST_POINTS_OF_A_FIXED_SET = 4096

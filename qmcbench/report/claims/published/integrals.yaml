@@ -33,12 +33,12 @@ findings:
     assumes: {adapt: reproduced}
   - text: >-
       The Fibonacci lattice, as printed, gives none of its published errors. In 4 and 7 dimensions it beats plain Monte Carlo
-      by a factor of {fibo}, and not by 100. In 10 and 30 dimensions it breaks down.
-    assumes: {fibo: contradicted}
+      by a factor of {fibo}, against a published 100. In 10 and 30 dimensions it breaks down.
+    assumes: {fibo: cannot be reproduced as printed}
   - text: >-
       Scrambling does not gain two orders of magnitude in 30 dimensions, except by the luck of one run. Our ratio is {thirty}.
     assumes: {thirty: inconclusive}
-  - text: Example 2, as printed, has the value {second_example} and not 0.7515.
+  - text: Example 2, as printed, has the value {second_example} and not 0.7515. So its table cannot be tested.
     assumes: {second_example: cannot be reproduced as printed}
   - text: "Each published error is that of one run, which is too noisy to confirm closely. The tables' entries are: {tables}."
 
@@ -48,7 +48,8 @@ sections:
     note: >-
       Each is a ratio of errors at the largest N of its table, so "2 orders" is 100. CRUDE is plain Monte Carlo, ADAPT
       adaptive Monte Carlo, FIBO a Fibonacci lattice, and SCRAMBLE scrambled Sobol points. A claim that needs the
-      lattice in 10 or 30 dimensions cannot be tested, because there it breaks down as printed: see Tables 3 and 4.
+      lattice cannot be tested, because as printed it gives none of the published errors. In 7 dimensions we use the
+      corrected integrand of Table 2.
     each: {measure: gain, rule: at least}
     claims:
       - text: In 4 and 7 dimensions, FIBO beats CRUDE by 2 orders or more (smaller ratio)
@@ -57,6 +58,7 @@ sections:
         against: &crude {sampler: mean, sequence: random}
         take: min
         published: 100
+        misprinted: true
       - text: In 4 and 7 dimensions, SCRAMBLE beats CRUDE and ADAPT (smallest ratio)
         tag: scramble
         curve: {problem: *low, sampler: mean, sequence: scrambled-sobol}
@@ -119,7 +121,10 @@ sections:
 
   - title: "Table 2: relative error in 7 dimensions"
     kind: table
-    each: {measure: error, curve: {problem: example-2}}
+    note: >-
+      The printed integrand does not have the printed value, so we cannot know what this table measured. Ours is for
+      our guess at it, and is shown without being held against the paper.
+    each: {measure: error, curve: {problem: example-2}, misprinted: true}
     columns: *five
     rows:
       - {text: "N = 2,000", at: 2000, published: [6.39e-3, 4.44e-4, 2.81e-3, 5.45e-3, 2.51e-3]}

@@ -49,8 +49,8 @@ sections:
     kind: text
     note: >-
       A gain is the error with random points over the error with the Latin hypercube (LHS), so "75 % lower" is 4.
-      A saving is how many times fewer samples reach the error of 10,000 random ones. "20 × LHS" is 20 small
-      hypercubes in a row. Percentages stand for 5 points to either side.
+      A saving is how many times fewer samples reach the error of 10,000 random ones. The smallest size is 1,000,
+      so a saving of 10 means 10 or more. "20 × LHS" is 20 small hypercubes in a row. Percentages stand for 5 points to either side.
     each: {against: {sequence: random}, measure: gain}
     claims:
       - text: "Coma: all three variants beat random (smallest gain at any N)"

@@ -51,7 +51,7 @@ findings:
       {search_joe_kuo}.
     assumes: {search: contradicted, search_1000: reproduced, search_joe_kuo: reproduced}
   - text: >-
-      Luck matters more than the search. Over search seeds and node orders, Sobol's error on CPCS at N = 8,000 is lower
+      The paper is right that the choice of those numbers matters, but luck decides more than the search does. Over search seeds and node orders, Sobol's error on CPCS at N = 8,000 is lower
       than that of random points by a factor, or gain, of {cpcs_gain}. So one run can show anything from a loss to more than the published 3.72.
     assumes: {cpcs_gain: reproduced}
   - text: >-
@@ -66,7 +66,8 @@ sections:
       A gain is the error with random points over the error with the sequence, and the paper's "372 %" is read as
       3.72. A saving is how many times fewer samples reach the error of 256,000 random ones. The paper reads its
       savings off sizes that double, so each stands for a factor of √2 to either side. Sobol means the searched
-      numbers, with 100 tries.
+      numbers, with 100 tries. The paper proposes that search, but prints no comparison with unsearched numbers. So the
+      first row tests what it implies, by an experiment of ours.
     each: {measure: gain, against: {sequence: random}}
     claims:
       - text: Searched direction numbers beat random ones on the three larger networks (gain)
