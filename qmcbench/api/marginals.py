@@ -122,6 +122,7 @@ def exact_marginals(
     cases: "File | pd.DataFrame" = None,
     joint: bool = False,
     row_order: str = "auto",
+    case_column: str | None = None,
 ) -> Marginals | Joint | CaseAnswers:
     """Compute the marginals of a network exactly, with the probability of the evidence.
 
@@ -159,6 +160,8 @@ def exact_marginals(
         If true, give the joint distribution of `nodes`, which may have at most 1,024 joint states.
     row_order : {"auto", "standard", "agrum", "pgmpy"}, default "auto"
         The order of the entries in the tables of a UAI or XDSL file. ``"auto"`` goes by marks in the file, and warns.
+    case_column : str, optional
+        The column of `cases` whose cells label the cases, such as an ID.
 
     Returns
     -------
@@ -206,7 +209,7 @@ def exact_marginals(
         return as_marginals(query, answer, shown)
 
     if cases is not None:
-        solver = CaseSolver(question.query, load_cases(cases, network), question.nodes, is_sampled=False)
+        solver = CaseSolver(question.query, load_cases(cases, network, case_column), question.nodes, is_sampled=False)
         solver.solve_together(budget, threads, progress)
         solver.solve_alone(answer_one, progress)
         return solver.answers()
@@ -262,6 +265,7 @@ def infer(
     cases: "File | pd.DataFrame" = None,
     joint: bool = False,
     row_order: str = "auto",
+    case_column: str | None = None,
 ) -> Inference | Joint | CaseAnswers:
     """Estimate the marginals of a network by sampling, with 95 % error bars.
 
@@ -323,6 +327,8 @@ def infer(
         If true, give the joint distribution of `nodes`, which may have at most 1,024 joint states.
     row_order : {"auto", "standard", "agrum", "pgmpy"}, default "auto"
         The order of the entries in the tables of a UAI or XDSL file. ``"auto"`` goes by marks in the file, and warns.
+    case_column : str, optional
+        The column of `cases` whose cells label the cases, such as an ID.
 
     Returns
     -------
@@ -391,7 +397,7 @@ def infer(
         return marginals.infer(task, wishes, stop, clock)
 
     if cases is not None:
-        solver = CaseSolver(question.query, load_cases(cases, network), question.nodes, is_sampled=True)
+        solver = CaseSolver(question.query, load_cases(cases, network, case_column), question.nodes, is_sampled=True)
         if may_be_exact:
             solver.solve_together(Budget(seconds=seconds_of_sampling(question.query, stop)), threads, progress)
         solver.solve_alone(answer_one, progress)

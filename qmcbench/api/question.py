@@ -33,6 +33,7 @@ class _SharedOptions(TypedDict, total=False):
     nodes: Iterable[NodeName] | None
     likelihood: Likelihood
     row_order: str
+    case_column: str | None
     jobs: int | None
     progress: Callable[[float, float], None] | None
 

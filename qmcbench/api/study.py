@@ -178,10 +178,15 @@ def scoreboard(results: Path) -> Path:
         raise InputError(f"{path} is not a scoreboard, and would be overwritten. Move it first.")
     draft = path.with_name(f".README.{os.getpid()}.md")
     try:
-        write_scoreboard([load_results(folder) for folder in folders.values()], draft)
+        studies = [load_results(folder) for folder in folders.values()]
+        write_scoreboard(studies, draft)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+    if partial := [study.name for study in studies if study.not_rerun]:
+        _warn(
+            f"these studies lacked a network, so some of their results are from an earlier run: {', '.join(partial)}."
+        )
     return path
 
 

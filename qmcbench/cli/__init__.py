@@ -19,7 +19,7 @@ _HELP_COLUMNS = 100
 
 
 def _announce_compiling() -> None:
-    say("Compiling for this machine. That happens once for each method, and does not count toward --seconds.")
+    say("Compiling for this machine. That happens once for each method.")
 
 
 class _Commands(click.Group):

@@ -27,6 +27,7 @@ def _question(command: Callable[..., None]) -> Callable[..., None]:
     """Add what `exact` and `infer` share. Decorators apply from the last up, so the help lists these in reverse."""
     for decorate in (
         parameters.output_format("table", "json", "csv", "uai"),
+        click.option("--case-column", metavar="NAME", help="The column of --cases that labels them, such as an ID."),
         click.option("--cases", type=click.Path(), help="A CSV file of cases, with a column for each observed node."),
         click.option("--joint", is_flag=True, help="Give the joint distribution of the nodes named by --node."),
         click.option(
@@ -85,6 +86,8 @@ def _load(question: dict[str, Any], output: str) -> "Network":
         raise InputError(
             "--format uai lists every node of one case. Leave out --node and --cases, or change the format."
         )
+    if question["case_column"] and not question["cases"]:
+        raise InputError("--case-column names a column of --cases. Give that file too.")
     return load_network(question.pop("network"), row_order=question.pop("row_order"))
 
 
@@ -152,7 +155,7 @@ def infer(output: str, **question: Any) -> None:
 
 def _summary(answer: "Inference") -> str:
     if answer.exact:
-        return "The answer is exact, because that was quicker than sampling. --no-exact samples all the same."
+        return "The answer is exact, because that was quicker than sampling. Use --no-exact to sample anyway."
     facts = [f"{answer.samples:,} samples"]
     if answer.evidence and answer.effective_samples is not None:
         facts.append(f"effective {answer.effective_samples:,.0f}")

@@ -68,6 +68,8 @@ def print_cases(answers: CaseAnswers, output: str) -> None:
     rows = ([label, *row] for case, label in enumerate(answers.cases) for row in _rows_of_case(answers, case))
     if output == "csv":
         print_csv_rows(header, rows)
+    elif answers.half_widths is not None and not (answers.half_widths > 0).any():  # all are exact
+        _print_rows(header[:-1], [row[:-1] for row in rows], has_widths=False)
     else:
         _print_rows(header, list(rows), has_widths)
 

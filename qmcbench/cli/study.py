@@ -107,7 +107,7 @@ def scoreboard(results: Path) -> None:
     """Judge the published claims of all studies in a folder, as its README.md."""
     from qmcbench.api import study
 
-    say(f"Wrote {study.scoreboard(results)}")
+    say(f"Wrote {study.scoreboard(results)}. Its verdicts rest on stored replications: see 'qmcbench replicate'.")
 
 
 @click.command()

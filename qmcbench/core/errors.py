@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 # A message should show enough to recognise the input, and still fit in a few lines.
 _LONGEST_QUOTE = 60
@@ -127,3 +128,15 @@ def match_name(name: str, known: Collection[str], kind: str) -> str:
     if matches:
         raise InputError(f"{quoted(name)} could be {' or '.join(map(quoted, matches))}. Type its exact case.")
     raise InputError(f"unknown {kind} {quoted(name)}. {suggestion(name, known)}")
+
+
+@contextmanager
+def suggesting_a_file(name: str, folder: Path) -> Iterator[None]:
+    """If `name` is not found inside this block, and a file has that name with an extension, suggest the file."""
+    try:
+        yield
+    except InputError:
+        for path in sorted(folder.glob("*.*")):
+            if path.name.startswith(f"{name}."):
+                raise InputError(f"{quoted(name)} is not built in. For your file, write {quoted(path.name)}.") from None
+        raise

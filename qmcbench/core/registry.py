@@ -81,6 +81,8 @@ class Registry(Generic[Component]):
         if ":" in name:
             code = UserCode.find(name, folder)
             return Named(str(code), label or code.attribute, self._adapt(code, options))
+        if name.lower().endswith(".py"):
+            raise InputError(f"name the function in that file too, as in {quoted(name + ':my_function')}.")
         if name not in classes:
             installed = self.installed()
             name = match_name(name, [*classes, *installed], self.kind)

@@ -35,7 +35,14 @@ class UserCode:
             code = cls(Path(module).name, attribute, hashlib.sha256(source.encode()).hexdigest(), source)
         else:
             code = cls(module, attribute)
-        code.load()
+        try:
+            code.load()
+        except InputError as error:
+            if isinstance(error.__cause__, ModuleNotFoundError) and (folder / f"{module}.py").is_file():
+                raise InputError(
+                    f"there is no package {quoted(module)}. For your file, write {quoted(f'{module}.py:{attribute}')}."
+                ) from None
+            raise
         return code
 
     def __str__(self) -> str:

@@ -17,7 +17,8 @@ class CaseAnswers:
     Attributes
     ----------
     cases : sequence
-        The label of each case. A file's cases count from 1, and a data frame's keep its index.
+        The label of each case. A file's cases count from 1, and a data frame's keep its index, unless
+        `case_column` named their labels.
     header : tuple of str
         What the parts of a column's label are: ``("node", "state")``, or the nodes of a joint distribution.
     columns : list of tuple of str

@@ -21,6 +21,7 @@ _SEPARATOR_LINE = re.compile(r"\A(\"?)sep=(.)\1\s*\n", re.IGNORECASE)
 class Row(NamedTuple):
     line: int
     cells: list[str]
+    follows_an_empty_row: bool = False
 
 
 def read_rows(path: Path, node_names: set[str]) -> tuple[list[str], list[Row]]:
@@ -55,14 +56,15 @@ def plain(cell: str) -> str:
 
 def _rows(text: str, separator: str, strict: bool) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    line = 1
+    line, was_empty = 1, False
     try:
         for cells in reader:
             if strict and any("\n" in cell.strip() for cell in cells) and text.count('"') % 2:
                 raise csv.Error("a quote is not closed")
-            if any(cell.strip() for cell in cells):
-                yield Row(line, cells)
-            line = reader.line_num + 1
+            is_empty = not any(cell.strip() for cell in cells)
+            if not is_empty:
+                yield Row(line, cells, was_empty)
+            line, was_empty = reader.line_num + 1, is_empty
     except csv.Error as error:
         if strict:
             raise InputError(f"line {line}: not valid CSV ({error}).") from None

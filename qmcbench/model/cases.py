@@ -1,14 +1,15 @@
 """Many cases of evidence: one row each, with a column for each node that may be observed."""
 
+import difflib
 import os
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from qmcbench.core.errors import InputError, located, quoted
+from qmcbench.core.errors import InputError, located, match_name, quoted
 from qmcbench.core.text import warn_about
 from qmcbench.model.case_file import plain, read_rows
 from qmcbench.model.network import Network
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 UNOBSERVED = -1
 _GAPS = ("", "na", "n/a", "#n/a", "nan", "null", "?", "*")
 """How R, pandas, Excel, Weka and Netica write a missing value. A state of the same name comes first."""
+_LIKE_A_NODE = 0.75
+"""One wrong letter in four."""
 
 
 @dataclass
@@ -33,18 +36,29 @@ class Cases:
     """A row for each case, and a column for each of `nodes`."""
     faults: dict[int, str] = field(default_factory=dict)
     """Why each case that could not be read could not, by its place among the cases."""
+    notes: list[str] = field(default_factory=list)
+    """What was left out. They make one warning."""
 
 
-def load_cases(source: "str | os.PathLike[str] | pd.DataFrame", network: Network) -> Cases:
+class _Column(NamedTuple):
+    title: str
+    cells: list[str]
+
+
+def load_cases(
+    source: "str | os.PathLike[str] | pd.DataFrame", network: Network, case_column: str | None = None
+) -> Cases:
+    """The cells of `case_column` label the cases."""
     if isinstance(source, str | os.PathLike):
         with located(source):
-            return _from_file(Path(source), network)
+            cases, columns = _from_file(Path(source), network, is_labelled=case_column is not None)
+            return _with_columns(cases, _take_labels(cases, columns, case_column), network, source)
     if not hasattr(source, "iloc") or not hasattr(source, "columns"):
         raise InputError(f"the cases are a CSV file or a data frame, not a {type(source).__name__}.")
     cases = Cases(source.index.tolist(), [f"case {label}" for label in source.index])
-    columns = [_as_text(source.iloc[:, column]) for column in range(source.shape[1])]
+    columns = [_Column(str(title), _as_text(source.iloc[:, place])) for place, title in enumerate(source.columns)]
     with located("cases"):
-        return _with_columns(cases, list(map(str, source.columns)), columns, network, "cases")
+        return _with_columns(cases, _take_labels(cases, columns, case_column), network, "cases")
 
 
 def _as_text(column: "pd.Series") -> list[str]:
@@ -52,23 +66,39 @@ def _as_text(column: "pd.Series") -> list[str]:
     return column.astype(str).where(column.notna(), "").tolist()
 
 
-def _from_file(path: Path, network: Network) -> Cases:
+def _from_file(path: Path, network: Network, is_labelled: bool) -> tuple[Cases, list[_Column]]:
     header, rows = read_rows(path, set(network.nodes))
     cases = Cases(range(1, len(rows) + 1), [f"case {number} (line {row.line})" for number, row in enumerate(rows, 1)])
     for case, row in enumerate(rows):
         if any(cell.strip() for cell in row.cells[len(header) :]):
             cases.faults[case] = f"it has {len(row.cells)} cells, and the header has {len(header)}."
-    columns = [[row.cells[column] if column < len(row.cells) else "" for row in rows] for column in range(len(header))]
-    return _with_columns(cases, header, columns, network, path)
+    after_gap = next((row for row in rows[1:] if row.follows_an_empty_row), None)
+    if after_gap and not is_labelled:
+        advice = "For a case with no findings, write NA in a cell."
+        cases.notes.append(f"The empty row before line {after_gap.line} is not a case, and has no number. {advice}")
+    return cases, [
+        _Column(title, [row.cells[place] if place < len(row.cells) else "" for row in rows])
+        for place, title in enumerate(header)
+    ]
 
 
-def _with_columns(cases: Cases, header: list[str], columns: list[list[str]], network: Network, source: object) -> Cases:
+def _take_labels(cases: Cases, columns: list[_Column], case_column: str | None) -> list[_Column]:
+    """Return the other columns."""
+    if case_column is None:
+        return columns
+    titles = [plain(column.title) for column in columns]
+    place = titles.index(match_name(case_column, titles, "column"))
+    cases.labels = list(map(plain, columns[place].cells))
+    return columns[:place] + columns[place + 1 :]
+
+
+def _with_columns(cases: Cases, columns: list[_Column], network: Network, source: object) -> Cases:
     states, strangers = [], []
-    folded = {name.casefold() for name in network.nodes}
-    for title, column in zip(header, columns):
+    folded = {name.casefold(): name for name in network.nodes}
+    for title, column in columns:
         name = title if title in network.index else plain(title)
         if name.casefold() not in folded:
-            strangers += [quoted(title)] if name or any(column) else []
+            strangers += [_stranger(title, folded)] if name or any(column) else []
             continue
         node = find_node(network, name)
         if node in cases.nodes:
@@ -78,9 +108,21 @@ def _with_columns(cases: Cases, header: list[str], columns: list[list[str]], net
     if not cases.nodes:
         raise InputError("no column is a node of the network.")
     if strangers:
-        warn_about(source, [f"these columns are no nodes of the network, and were left out: {', '.join(strangers)}."])
+        cases.notes.append(f"These columns are no nodes of the network, and were left out: {', '.join(strangers)}.")
+    if cases.notes:
+        warn_about(source, [" ".join(cases.notes)])
     cases.states = np.array(states, np.int64).T
     return cases
+
+
+def _stranger(title: str, nodes: dict[str, str]) -> str:
+    """A misspelt node is left out like any other column, which changes the answers."""
+    close = difflib.get_close_matches(plain(title).casefold(), nodes, n=1, cutoff=_LIKE_A_NODE)
+    return (
+        f"{quoted(title)} (if you meant {quoted(nodes[close[0]])}, these answers lack its findings)"
+        if close
+        else quoted(title)
+    )
 
 
 def _states_in(column: list[str], network: Network, node: int, faults: dict[int, str]) -> list[int]:

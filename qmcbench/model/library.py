@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Protocol
 
-from qmcbench.core.errors import InputError, located, match_name, quoted
+from qmcbench.core.errors import InputError, located, match_name, quoted, suggesting_a_file
 from qmcbench.core.packaged import packaged_folder
 from qmcbench.core.text import read_text, warn_about
 from qmcbench.model.downloads import download_folder, downloads
@@ -75,7 +75,8 @@ def find_network(name: str, folder: Path = Path()) -> Path:
     if Path(name).name != name or split_name(path)[1]:
         raise InputError(f"there is no file {quoted(path, 300)}. Check the path.")
     fetchable = fetchable_networks()
-    name = match_name(name, list(dict.fromkeys([*available, *fetchable])), "network")
+    with suggesting_a_file(name, folder):
+        name = match_name(name, list(dict.fromkeys([*available, *fetchable])), "network")
     if name not in available:
         raise NotDownloadedError(
             f"the network {quoted(name)} is not here. Get it with 'qmcbench fetch {fetchable[name]}', "

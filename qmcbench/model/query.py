@@ -148,7 +148,11 @@ def find_state(network: Network, node: int, value: object) -> int:
         if len(equal) == 1:
             return equal[0]
     with located(f"node {quoted(network.nodes[node])}"):
-        return states.index(match_name(text, states, "state"))
+        try:
+            return states.index(match_name(text, states, "state"))
+        except InputError as error:
+            hint = " If these are several findings, give each its own -e." if re.search(r"[,; ].+=", text) else ""
+            raise InputError(f"{error}{hint}") from None
 
 
 def _number_in(text: str) -> float | None:

@@ -173,3 +173,20 @@ def test_bad_input_gets_one_message(cli, command, message):
 def test_shell_completion(words, typed, offered):
     completions = ShellComplete(commands, {}, "qmcbench", "_QMCBENCH_COMPLETE").get_completions(words, typed)
     assert [item.value for item in completions] == [offered]
+
+
+@pytest.mark.parametrize(
+    ("command", "hint"),
+    [
+        ("run compare", "write 'compare.yaml'"),
+        ("infer pump", "write 'pump.bif'"),
+        ("points mine.py -n 2 -d 1", "'mine.py:my_function'"),
+        ("points mine:f -n 2 -d 1", "write 'mine.py:f'"),
+        ("infer asia -e xray=yes,dysp=no", "its own -e"),
+        ("infer asia --case-column id", "Give that file too"),
+    ],
+)
+def test_a_beginners_slip_gets_a_hint(cli, write, command, hint):
+    for name in ("compare.yaml", "pump.bif", "mine.py"):
+        write(name, "")
+    assert hint in cli.refusal(*command.split())

@@ -191,7 +191,8 @@ def test_a_cases_file_however_it_is_saved(cli, write, content):
     table = pd.read_csv(io.StringIO(result.stdout))
     findings = [{"smoke": "yes"}, {"xray": "no"}, {"smoke": "no", "xray": "yes"}]
     expected = [exact_marginals("asia", case).marginals["lung"]["yes"] for case in findings]
-    assert (list(table), result.stderr) == (["case", "node", "state", "probability"], "")
+    assert list(table) == ["case", "node", "state", "probability"]
+    assert all("empty row" in line for line in result.stderr.splitlines())
     assert table[table["state"] == "yes"].set_index("case")["probability"].to_dict() == pytest.approx(
         dict(enumerate(expected, 1))
     )
@@ -292,3 +293,24 @@ def test_a_lattice_that_collapses_is_not_believed():
 def test_even_points_are_believed(size):
     sample("alarm", size, sequence="sobol")
     assert size == 1 or infer("alarm", n=size, sequence="sobol").trusted
+
+
+def test_cases_keep_their_ids(cli, write):
+    write("cases.csv", "ID,smoke\nP-17,yes\n\n=1+1,\n")
+    result = cli("exact", "asia", "--cases", "cases.csv", "--case-column", "id", "--node", "lung", "--format", "csv")
+    rows = [line.split(",") for line in result.stdout.splitlines()[1::2]]
+    assert [(row[0], float(row[3])) for row in rows] == [("P-17", pytest.approx(0.1)), ("'=1+1", pytest.approx(0.055))]
+    assert result.stderr == ""
+    frame = pd.DataFrame({"id": ["a", "b"], "smoke": ["yes", "no"]})
+    assert qmcbench.infer("asia", cases=frame, case_column="id").cases == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        ("smoke,xray\nyes,no\n,\nno,no\n", "The empty row before line 4 is not a case"),
+        ("smoke,xrey\nyes,no\n", "if you meant 'xray', these answers lack its findings"),
+    ],
+)
+def test_what_would_shift_or_change_the_answers_is_named(cli, write, content, warning):
+    assert warning in cli("exact", "asia", "--cases", write("cases.csv", content)).stderr

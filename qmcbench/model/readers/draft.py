@@ -107,6 +107,7 @@ class Draft:
         for word in words:
             if not _NUMBER.fullmatch(word):
                 hint = " Write decimals with a point." if "," in word else ""
+                hint = " Is a ';' missing before it?" if word in ("(", "}") else hint
                 raise InputError(f"{self.title(scope)} holds {quoted(word)}, which is not a number.{hint}")
 
     def add_words(self, scope: tuple[int, ...], words: Sequence[str]) -> None:

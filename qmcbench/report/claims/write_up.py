@@ -12,13 +12,12 @@ from qmcbench.report.selection import CurveData
 from qmcbench.report.tables import TIMING_DIGITS, Table, table_of
 
 _RULES_NOTE = (
-    "Ours is the median of our replications, and the range holds their central 95 %. A published value stands for all "
-    "that its last digit allows, or for the span in brackets after it. A claim that meets neither "
-    "condition is inconclusive. A sound published value lies beyond all of 100 runs about twice in 100 times, so a "
-    "lone contradiction means little. A figure that the paper saw once need only be plausible as one of our runs, "
-    "but a general statement, such as that one method beats another, must hold in nearly all. "
-    "Where the paper leaves nothing open, we have one value and no range. It either "
-    f"has the printed digits, or the claim {NOT_AS_PRINTED}."
+    "Ours is the median of our replications, and the range holds their central 95 %. A published value is compared "
+    "with allowance for its rounding, or for the span in brackets after it. A claim that this table neither reproduces "
+    "nor contradicts is inconclusive. A sound published value lies beyond all of 100 runs about twice in 100 times, so "
+    "a lone contradiction means little. Where the paper leaves nothing open, we have one value and no range. It either "
+    f"has the printed digits, or the claim {NOT_AS_PRINTED}. That is also the verdict where a table's note says that "
+    "the claim rests on a misprint."
 )
 
 
@@ -83,7 +82,7 @@ def _published(claim: ClaimSpec) -> str:
 def _speed_table(paper: PaperSpec, curves: list[CurveData]) -> Table:
     measured = [(claim, measure(curves, {}, claim.question)) for claim in paper.speed_claims]
     rows = [
-        {"Claim": claim.text, "Published": _published(claim), "On this machine": number(ours, TIMING_DIGITS)}
+        {"Claim": claim.text, "Published": _published(claim), "Ours": number(ours, TIMING_DIGITS)}
         for claim, ours in measured
         if not math.isnan(ours)
     ]

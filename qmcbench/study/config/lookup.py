@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from qmcbench.core import limits
-from qmcbench.core.errors import InputError, located, match_name, quoted
+from qmcbench.core.errors import InputError, located, match_name, quoted, suggesting_a_file
 from qmcbench.core.packaged import packaged_folder
 from qmcbench.core.text import read_text
 from qmcbench.study.config.yaml_tree import Document, parse
@@ -23,7 +23,8 @@ def find_config(name: str) -> Path:
     if Path(name).name != name or Path(name).suffix:
         raise InputError(f"there is no file {quoted(name, _LONGEST_SHOWN_PATH)}. Check the path.")
     packaged = packaged_configs()
-    return packaged[match_name(name, packaged, "config")]
+    with suggesting_a_file(name, Path()):
+        return packaged[match_name(name, packaged, "config")]
 
 
 def read_document(path: Path) -> Document:

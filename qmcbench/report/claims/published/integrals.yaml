@@ -28,8 +28,8 @@ experiment:
 
 findings:
   - text: >-
-      Adaptive Monte Carlo beats the plain kind, as published, by a factor of {adapt}. Figures in brackets are our 95 %
-      intervals.
+      Adaptive Monte Carlo beats the plain kind, as published, by a factor of {adapt}. Brackets hold 95 % of our
+      replications.
     assumes: {adapt: reproduced}
   - text: >-
       The Fibonacci lattice, as printed, gives none of its published errors. In 4 and 7 dimensions it beats plain Monte Carlo

@@ -33,7 +33,7 @@ experiment:
 findings:
   - text: >-
       Without evidence, Latin hypercubes beat random points, as published. They lower the error by a factor of up to
-      {coma_gain} on Coma, and of {cpcs_gain} on CPCS. Figures in brackets are our 95 % intervals.
+      {coma_gain} on Coma, and of {cpcs_gain} on CPCS. Brackets hold 95 % of our replications.
     assumes: {coma_all: reproduced, coma_gain: reproduced, cpcs_gain: reproduced}
   - text: On CPCS they save less than was published, a factor of {cpcs_saving} in samples and not 4 or more.
     assumes: {cpcs_saving: contradicted}

@@ -4,8 +4,8 @@ citation: >-
   Algorithms for Bayesian Networks, UAI 2000.
 left_open: >-
   Each replication has its own seeds, node order, search for direction numbers, and case of 20 findings on CPCS.
-  Half of the orders are depth first from shuffled nodes, because the paper advises keeping parents near their
-  children. The others take a random ready node at each step. As in the paper, the error of random points is the
+  Half of the orders keep parents near their children, as the paper advises, by a depth-first walk over shuffled nodes.
+  The others pick, at each step, any node whose parents are already placed. As in the paper, the error of random points is the
   mean of 10 runs, and that of a sequence is one run.
 
 experiment:
@@ -39,13 +39,14 @@ experiment:
 findings:
   - text: >-
       The main result holds: Sobol points nearly always beat random ones, and on the large networks they beat Halton's and Faure's.
-      On CPCS they need {cpcs_saving} times fewer samples than random points, against a published 16. Figures in brackets
-      are our 95 % intervals.
+      On CPCS they need {cpcs_saving} times fewer samples than random points, against a published 16. Brackets
+      hold 95 % of our replications.
     assumes: {cpcs_saving: reproduced, cpcs_gain: reproduced, sobol_best: reproduced}
   - text: "The convergence rates of Table 1 come out as published, within the wide spread that the order of the nodes gives them: {tables}."
     assumes: {cpcs_sobol: reproduced, hailfinder_sobol: reproduced, alarm_sobol: reproduced, evidence_sobol: reproduced}
   - text: >-
-      The paper's search for direction numbers does next to nothing. Searched numbers lower the error of random
+      The paper's search for direction numbers, the constants that define Sobol's points, does next to nothing. Here the
+      brackets are 95 % intervals of an average. Searched numbers lower the error of random
       ones by a factor of {search}, or of {search_1000} with ten times the tries. The verdict is on the edge of its
       rule, but either way the search gains about 5 % at most. For Joe and Kuo's later numbers the factor is
       {search_joe_kuo}.
