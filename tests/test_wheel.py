@@ -13,7 +13,8 @@ def test_the_wheel_runs_a_study_outside_the_checkout(tmp_path):
         capture_output=True,
     )
     (wheel,) = tmp_path.glob("dist/*.whl")
-    assert {"qmcbench/py.typed", "qmcbench/networks/link.bif.gz"} <= set(zipfile.ZipFile(wheel).namelist())
+    data = {"qmcbench/py.typed", "qmcbench/networks/link.bif.gz", "qmcbench/results/replications/integrals.csv"}
+    assert data <= set(zipfile.ZipFile(wheel).namelist())
     subprocess.run(
         [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-index", "--target", "site", wheel],
         check=True,

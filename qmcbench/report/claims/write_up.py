@@ -87,7 +87,8 @@ def _speed_table(paper: PaperSpec, curves: list[CurveData]) -> Table:
         if not math.isnan(ours)
     ]
     note = (
-        "These depend on the code and the machine, so they get no verdict. Ours are rough, from one run of the study."
+        "These depend on the code and the machine, so they get no verdict. Ours are rough: they come from one run of "
+        "the study, with its default seeds and node order."
     )
     return table_of("Claims about speed", note, rows, ("Claim",))
 
