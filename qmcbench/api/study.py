@@ -8,6 +8,7 @@ from pathlib import Path
 
 from qmcbench.core.errors import InputError, InputWarning
 from qmcbench.core.threads import thread_count
+from qmcbench.core.whole_files import draft_of
 from qmcbench.report.claims.specs import paper_for
 from qmcbench.report.pages import SCOREBOARD_TITLE, publish, write_scoreboard
 from qmcbench.study.config.load import load_study
@@ -176,13 +177,9 @@ def scoreboard(results: Path) -> Path:
         raise InputError(f"{results} is one study. Give the folder that holds the studies.")
     if path.exists() and not path.read_bytes().startswith(SCOREBOARD_TITLE.encode()):
         raise InputError(f"{path} is not a scoreboard, and would be overwritten. Move it first.")
-    draft = path.with_name(f".README.{os.getpid()}.md")
-    try:
-        studies = [load_results(folder) for folder in folders.values()]
+    studies = [load_results(folder) for folder in folders.values()]
+    with draft_of(path) as draft:
         write_scoreboard(studies, draft)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
     if partial := [study.name for study in studies if study.not_rerun]:
         _warn(
             f"these studies lacked a network, so some of their results are from an earlier run: {', '.join(partial)}."

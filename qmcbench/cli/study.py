@@ -10,6 +10,7 @@ from qmcbench.cli.exit_status import FAILED
 from qmcbench.cli.output import print_table, progress_bar, say
 from qmcbench.cli.parameters import completing
 from qmcbench.core.errors import InputError
+from qmcbench.core.limits import FEWEST_REPLICATIONS
 
 _FOLDER = click.Path(path_type=Path)
 _ALLOWED_DRIFT = 0.01
@@ -115,7 +116,13 @@ def scoreboard(results: Path) -> None:
 @click.option(
     "--out", metavar="DIR", type=_FOLDER, default="results", show_default=True, help="Write to DIR/replications/."
 )
-@click.option("--count", type=click.IntRange(min=100), default=100, show_default=True, help="How many replications.")
+@click.option(
+    "--count",
+    type=click.IntRange(min=FEWEST_REPLICATIONS),
+    default=FEWEST_REPLICATIONS,
+    show_default=True,
+    help="How many replications.",
+)
 @parameters.jobs
 def replicate(papers: tuple[str, ...], out: Path, count: int, jobs: int | None) -> None:
     """Rerun each paper's experiment many times, for the scoreboard's intervals.

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import tempfile
 import threading
 from collections import defaultdict
 from collections.abc import Callable
@@ -13,6 +12,7 @@ import numpy as np
 import platformdirs
 
 from qmcbench.core.version import code_fingerprint
+from qmcbench.core.whole_files import draft_of
 
 Arrays = dict[str, np.ndarray]
 
@@ -50,7 +50,5 @@ def cached_arrays(maker: str, key: tuple[object, ...], compute: Callable[[], Arr
 
 def _store(path: Path, arrays: Arrays) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-        draft = Path(scratch) / path.name
+    with draft_of(path) as draft:
         np.savez(draft, **arrays)  # type: ignore[arg-type]
-        draft.replace(path)

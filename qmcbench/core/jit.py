@@ -3,7 +3,6 @@
 import gc
 import inspect
 import pickle
-import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from functools import wraps
@@ -19,6 +18,7 @@ from qmcbench.core.errors import RunError
 from qmcbench.core.linked_steps import StepCompiler
 from qmcbench.core.numba_internals import FunctionCache, event, require, serialize
 from qmcbench.core.version import code_fingerprint
+from qmcbench.core.whole_files import draft_of
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -45,10 +45,8 @@ class _KeyedFiles:
 
     def save(self, key: "_Key", compiled: object) -> None:
         data = serialize.dumps(compiled)
-        with tempfile.TemporaryDirectory(dir=self._folder) as scratch:
-            draft = Path(scratch) / "draft"
+        with draft_of(self._path(key)) as draft:
             draft.write_bytes(self._checksum(key, data) + data)
-            draft.replace(self._path(key))
 
     def _path(self, key: "_Key") -> Path:
         """The name leaves out the code's version, so that a new one replaces the old."""

@@ -25,6 +25,9 @@ FRAME_CELLS = 2**32
 JOINT_STATES = 2**10
 """A joint distribution is one more node, whose table has the square of this many entries."""
 
+FEWEST_REPLICATIONS = 100
+"""With fewer, the ends of a 95 % range would rest on one or two runs."""
+
 EXACT_MEMORY_GIB = 4.0
 EXACT_SECONDS = 60.0
 """What exact inference may use unless the user says otherwise: half a small laptop's memory, and a short wait."""

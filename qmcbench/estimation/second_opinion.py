@@ -48,7 +48,8 @@ def find_doubt(task: Task, choice: Choice, pooled: Pooled, seconds: float | None
         if trust.is_confident_miss(pooled, truth, task.watched):
             return Doubt("exact inference gives another answer, so all runs missed the same mode", "Name no method")
         return None
-    task = replace(task, seed=derive_seed(task.seed, "witness"))
+    # Exact inference was out of reach, so the witness does not try it again.
+    task = replace(task, seed=derive_seed(task.seed, "witness"), exact_may_witness=False)
     if isinstance(choice.plan, TemperingPlan):
         if choice.plan.has_hidden_phase:
             return Doubt(

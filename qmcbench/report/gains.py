@@ -46,14 +46,13 @@ def _labels_of_random_points(manifest: Manifest) -> set[str]:
     return random - others
 
 
-def gain_over(baseline: CurveData | None, curve: CurveData, record: ProblemRecord) -> Gain | None:
+def gain_at_largest_size(baseline: CurveData | None, curve: CurveData, record: ProblemRecord) -> Gain | None:
     if baseline is None or not len(shared := np.intersect1d(baseline.sizes, curve.sizes)):
         return None
     size = int(shared[-1])
     if not (baseline.error_at(size) > 0 and _can_be_ranked(curve, size, record)):
         return None
-    ours = curve.error_at(size)
-    return Gain(baseline.error_at(size) / ours if ours else math.inf, size)
+    return Gain(curve.gain_over(baseline, size), size)
 
 
 def _can_be_ranked(curve: CurveData, size: int, record: ProblemRecord) -> bool:
@@ -94,7 +93,7 @@ def _finding(curves: list[CurveData], size: int, baseline: CurveData | None, rec
         return f"{opening} no more than rounding."
     sentences = [f"{opening} {number(error)}" + (f", the lowest of {len(ranked)} methods." if ranked[1:] else ".")]
     if baseline in ranked and baseline is not None and baseline is not best:
-        gain = baseline.error_at(size) / error
+        gain = best.gain_over(baseline, size)
         comparison = "about level with" if gain < _LEVEL else f"{number(gain, 2)} times lower than"
         sentences.append(f"That is {comparison} the figure for {name(baseline)}.")
     if not math.isnan(best.alpha):

@@ -17,7 +17,7 @@ from qmcbench.report.claims.write_up import PaperPage, paper_page, rules_table
 from qmcbench.report.figures.draw import VERDICTS_STEM, DrawnFigure, draw_figures
 from qmcbench.report.gains import findings
 from qmcbench.report.latex_tables import fit_to_page
-from qmcbench.report.selection import curves_of
+from qmcbench.report.selection import CurveData, curves_of
 from qmcbench.study.results.manifest import MANIFEST, Manifest, write_manifest
 from qmcbench.study.results.storage import Results, write_results
 
@@ -37,16 +37,23 @@ def publish(results: Results, folder: Path, pdf: bool = False, latex: bool = Fal
     write_results(results, folder)
     formats = ["png", "svg", "pdf"] if pdf else ["png", "svg"]
     paper = _paper(results)
-    figures = draw_figures(results, paper, folder / "figures", formats)
-    _write_pages(results, paper, figures, folder, latex)
+    curves = curves_of(results)
+    figures = draw_figures(results.manifest, curves, paper, folder / "figures", formats)
+    _write_pages(results, curves, paper, figures, folder, latex)
     files = {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
     results.manifest["files"] = sorted(files | {MANIFEST})
     write_manifest(results.manifest, folder)
 
 
-def _write_pages(results: Results, paper: Paper | None, figures: list[DrawnFigure], folder: Path, latex: bool) -> None:
+def _write_pages(
+    results: Results,
+    curves: list[CurveData],
+    paper: Paper | None,
+    figures: list[DrawnFigure],
+    folder: Path,
+    latex: bool,
+) -> None:
     manifest = results.manifest
-    curves = curves_of(results)
     rates = tables.alpha_table(curves, manifest)
     write_up = paper_page(paper, curves) if paper else None
     page = {

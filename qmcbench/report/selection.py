@@ -37,6 +37,11 @@ class CurveData:
     def error_at(self, size: int) -> float:
         return float(self.at(self.mse, size))
 
+    def gain_over(self, other: "CurveData", size: int) -> float:
+        """Return how many times lower this curve's error is. That is infinite for an error of 0."""
+        error = self.error_at(size)
+        return other.error_at(size) / error if error else math.inf
+
 
 def curves_of(results: Results) -> list[CurveData]:
     """Join the tables, curve by curve."""

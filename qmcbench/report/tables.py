@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from qmcbench.report.formatting import number, rate
-from qmcbench.report.gains import baselines, gain_over
+from qmcbench.report.gains import baselines, gain_at_largest_size
 from qmcbench.report.selection import CurveData
 from qmcbench.study.distances import RMS
 from qmcbench.study.problems import SPREAD, ProblemRecord, measure_of
@@ -45,7 +45,7 @@ def _interval(curve: CurveData) -> str:
 def _gain(baseline: CurveData | None, curve: CurveData, record: ProblemRecord) -> str:
     if curve is baseline:
         return "1"
-    if (gain := gain_over(baseline, curve, record)) is None:
+    if (gain := gain_at_largest_size(baseline, curve, record)) is None:
         return ""
     shown = "exact" if gain.factor == math.inf else number(gain.factor, _GAIN_DIGITS)
     return shown if gain.size == curve.sizes[-1] else f"{shown} at {gain.size:,}"

@@ -7,12 +7,15 @@ work whose tallies add up to the answer.
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 
 from qmcbench.core.errors import InputError
 from qmcbench.core.registry import Registry
+from qmcbench.core.seeds import derive_seed
+from qmcbench.core.shares import share_of
 from qmcbench.model.query import Query
 from qmcbench.samplers.tally import Tally
 from qmcbench.sequences.base import Sequence
@@ -49,6 +52,27 @@ class Plan:
         if self.log_normaliser is None or not tally.weight:
             return tally.marginals
         return tally.marginals * np.exp(tally.log_evidence - self.log_normaliser)
+
+
+class BatchedPlan(Plan):
+    """A plan whose samples interact, so that a run is a few independent batches, each made whole."""
+
+    extensible = False
+    _batch: int
+    """The most samples in one."""
+
+    def tally(self, total: int, seed: int) -> Tally:
+        """Run one batch."""
+        raise NotImplementedError
+
+    def start(self, sequence: Sequence, total: int, seed: int) -> Run:
+        def pieces(start: int, stop: int) -> Iterator[Piece]:
+            # A plan that is not extensible is always asked for 0 to `total`.
+            batches = math.ceil(total / self._batch)
+            for batch in range(batches):
+                yield partial(self.tally, share_of(total, batches, batch), derive_seed(seed, total, batch))
+
+        return pieces
 
 
 @runtime_checkable

@@ -76,17 +76,13 @@ def _time_ratio(curve: CurveData, other: CurveData, size: int) -> float:
     return _ratio(float(curve.at(curve.seconds, size)), float(other.at(other.seconds, size)))
 
 
-def _gain(curve: CurveData, other: CurveData, size: int) -> float:
-    return _ratio(other.error_at(size), curve.error_at(size))
-
-
 _MEASURES: dict[str, Callable[[CurveData, CurveData, int], float]] = {
     "alpha": lambda curve, other, size: curve.alpha,
     "alpha gap": lambda curve, other, size: curve.alpha - other.alpha,
     "error": lambda curve, other, size: curve.error_at(size),
-    "gain": _gain,
+    "gain": CurveData.gain_over,
     "gain at equal time": lambda curve, other, size: (
-        _gain(curve, other, size) / _time_ratio(curve, other, size) ** curve.alpha
+        curve.gain_over(other, size) / _time_ratio(curve, other, size) ** curve.alpha
     ),
     "saving": _saving,
     "time saving": lambda curve, other, size: _saving(curve, other, size) / _time_ratio(curve, other, size),

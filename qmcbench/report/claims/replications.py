@@ -2,19 +2,18 @@
 
 import csv
 import io
-import os
 from pathlib import Path
 
 import numpy as np
 
 from qmcbench.core.errors import InputError, located, quoted
+from qmcbench.core.limits import FEWEST_REPLICATIONS
 from qmcbench.core.packaged import packaged_folder
 from qmcbench.core.text import read_text
+from qmcbench.core.whole_files import draft_of
 from qmcbench.report.claims.specs import PaperSpec
 
 FOLDER = "replications"
-FEWEST = 100
-"""With fewer, the ends of a 95 % range would rest on one or two runs."""
 _DIGITS = 4
 _REFERENCE_DIGITS = 10
 """An integral's true value is printed to more digits than any error or rate."""
@@ -37,23 +36,18 @@ def read_replications(paper: PaperSpec, results: Path) -> Replications:
             raise InputError(f"is not a table that qmcbench wrote ({error}). {advice}") from None
         for claim in paper.claims:
             runs = stored.get(claim.key, np.empty(0))
-            if len(runs) < FEWEST or np.isnan(runs).any():
-                raise InputError(f"lacks {FEWEST} values for the claim {quoted(claim.key)}. {advice}")
+            if len(runs) < FEWEST_REPLICATIONS or np.isnan(runs).any():
+                raise InputError(f"lacks {FEWEST_REPLICATIONS} values for the claim {quoted(claim.key)}. {advice}")
     return stored
 
 
 def write_replications(paper: PaperSpec, replications: Replications, results: Path) -> Path:
     path = results / FOLDER / f"{paper.name}.csv"
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(["claim", *range(max(map(len, replications.values())))])
-            for claim in paper.claims:
-                digits = _REFERENCE_DIGITS if claim.question["measure"] == "reference" else _DIGITS
-                writer.writerow([claim.key, *(f"{value:.{digits}g}" for value in replications[claim.key])])
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with draft_of(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["claim", *range(max(map(len, replications.values())))])
+        for claim in paper.claims:
+            digits = _REFERENCE_DIGITS if claim.question["measure"] == "reference" else _DIGITS
+            writer.writerow([claim.key, *(f"{value:.{digits}g}" for value in replications[claim.key])])
     return path

@@ -17,9 +17,8 @@ from qmcbench.report.figures.scatter import sequences_figure
 from qmcbench.report.figures.style import SETTINGS, Styles, study_styles
 from qmcbench.report.figures.verdicts import verdicts_figure
 from qmcbench.report.formatting import file_stem
-from qmcbench.report.selection import CurveData, curves_of, listed, select
+from qmcbench.report.selection import CurveData, listed, select
 from qmcbench.study.results.manifest import FigureSpec, Manifest
-from qmcbench.study.results.storage import Results
 
 VERDICTS_STEM = "published-against-ours"
 
@@ -37,30 +36,31 @@ class DrawnFigure:
     panels: int
 
 
-def draw_figures(results: Results, paper: Paper | None, folder: Path, formats: Sequence[str]) -> list[DrawnFigure]:
+def draw_figures(
+    manifest: Manifest, curves: list[CurveData], paper: Paper | None, folder: Path, formats: Sequence[str]
+) -> list[DrawnFigure]:
     """The figure of a `paper`'s verdicts comes first."""
     folder.mkdir(exist_ok=True)
     drawn = []
     with mpl.rc_context(SETTINGS), warnings.catch_warnings():
         # An SVG keeps such a name as text, and the viewer finds a font for it.
         warnings.filterwarnings("ignore", "Glyph .* missing from font|Matplotlib currently does not support")
-        for stem, title, figure in _figures(results, paper):
+        for stem, title, figure in _figures(manifest, curves, paper):
             for extension in formats:
                 _save(figure, folder / f"{stem}.{extension}")
             drawn.append(DrawnFigure(stem, title, len(figure.axes)))
     return drawn
 
 
-def _figures(results: Results, paper: Paper | None) -> Iterator[tuple[str, str, Figure]]:
+def _figures(manifest: Manifest, curves: list[CurveData], paper: Paper | None) -> Iterator[tuple[str, str, Figure]]:
     """Yield each figure's stem and title with it."""
-    curves = curves_of(results)
     styles = study_styles([curve.labels for curve in curves])
     taken_stems: set[str] = set()
     if paper:
         yield file_stem(VERDICTS_STEM, taken_stems), "Published values against ours", verdicts_figure(paper)
-    for spec in _wanted(results.manifest):
+    for spec in _wanted(manifest):
         stem = file_stem(spec["name"], taken_stems)
-        if figure := _figure(spec, curves, results.manifest, styles):
+        if figure := _figure(spec, curves, manifest, styles):
             yield stem, spec.get("title") or spec["name"], figure
 
 

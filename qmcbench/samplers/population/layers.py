@@ -84,10 +84,8 @@ def _in_drawing_order(drawn: list[Step], leaves: list[Step], sizes: Sequence[int
 
 def _posterior_tables(drawn: list[Step], barren: set[int]) -> dict[int, Factor]:
     """A step's own table is its node's posterior only if no later weight can depend on the node."""
-    last_weighted = max((place for place, step in enumerate(drawn) if step.is_weighted), default=-1)
-    return {
-        step.node: step.tables[0] for place, step in enumerate(drawn) if step.node in barren or place > last_weighted
-    }
+    weighted = weighted_layer_count(list(map(Layer, drawn)))
+    return {step.node: step.tables[0] for place, step in enumerate(drawn) if step.node in barren or place >= weighted}
 
 
 def _still_needed(drawn: list[Step], scored: list[Factor], counted: list[int]) -> list[Step]:

@@ -1,17 +1,13 @@
 """The population sampler's options, and its plan: the look-ahead, the layers and the size of a batch."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Annotated
 
 import numpy as np
 from annotated_types import Interval
 
 from qmcbench.core.options import loaded_field
-from qmcbench.core.seeds import derive_seed
-from qmcbench.core.shares import share_of
 from qmcbench.elimination.look_ahead import LookAhead, look_ahead
 from qmcbench.elimination.reduction import ReducedQuery
 from qmcbench.model.query import Query
@@ -19,9 +15,8 @@ from qmcbench.samplers.base import (
     COUNT,
     RAO_BLACKWELL,
     SAMPLERS,
-    Piece,
+    BatchedPlan,
     Plan,
-    Run,
     Sampler,
     require_random_points,
 )
@@ -75,9 +70,7 @@ class Population(Sampler):
         return look_ahead(reduced, self.table_size, self.sweeps, self.planning_seconds)
 
 
-class PopulationPlan(Plan):
-    extensible = False
-
+class PopulationPlan(BatchedPlan):
     def __init__(self, sampler: Population, ahead: LookAhead, estimator: str) -> None:
         self._reduced = ahead.reduced
         self.log_bound = ahead.log_bound
@@ -105,17 +98,7 @@ class PopulationPlan(Plan):
         at_work = _BYTES_AT_WORK + _BYTES_AT_WORK_A_WORD * words + _BYTES_AT_WORK_A_TABLE * tables
         return float(particles[: layout.weighted_layers].sum() * kept + particles.max() * at_work)
 
-    def start(self, sequence: Sequence, total: int, seed: int) -> Run:
-        def pieces(start: int, stop: int) -> Iterator[Piece]:
-            # A plan that is not extensible is always asked for 0 to `total`.
-            batches = math.ceil(total / self._batch)
-            for batch in range(batches):
-                yield partial(self.tally, share_of(total, batches, batch), derive_seed(seed, total, batch))
-
-        return pieces
-
     def tally(self, total: int, seed: int) -> Tally:
-        """Run one batch."""
         sums = np.zeros(self._reduced.length)
         run = run_population(self._layout, first_layer(self._layout, total), total, np.uint64(seed), sums)
         if run.log_weight == -math.inf:

@@ -1,19 +1,22 @@
 """The tempering sampler's options, and its plan: the levels of coldness."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Annotated
 
 import numpy as np
 from annotated_types import Interval
 
-from qmcbench.core.seeds import derive_seed
-from qmcbench.core.shares import share_of
 from qmcbench.elimination.reduction import ReducedQuery
 from qmcbench.model.query import Query
-from qmcbench.samplers.base import RAO_BLACKWELL, SAMPLERS, Piece, Plan, Run, Sampler, require_random_points
+from qmcbench.samplers.base import (
+    RAO_BLACKWELL,
+    SAMPLERS,
+    BatchedPlan,
+    Plan,
+    Sampler,
+    require_random_points,
+)
 from qmcbench.samplers.tally import Tally
 from qmcbench.samplers.tempering.blankets import survey
 from qmcbench.samplers.tempering.cooling import Cooling
@@ -57,9 +60,7 @@ class Tempering(Sampler):
         return TemperingPlan(ReducedQuery(query), self.step, seed)
 
 
-class TemperingPlan(Plan):
-    extensible = False
-
+class TemperingPlan(BatchedPlan):
     def __init__(self, reduced: ReducedQuery, step: float, seed: int) -> None:
         self._reduced = reduced
         self._landscape = survey(reduced)
@@ -74,15 +75,6 @@ class TemperingPlan(Plan):
         most_chains = _BATCH_STATES // (len(blankets.nodes) + _BYTES_A_CHAIN // 2)
         self._batch = most_chains * self._samples_a_chain
 
-    def start(self, sequence: Sequence, total: int, seed: int) -> Run:
-        def pieces(start: int, stop: int) -> Iterator[Piece]:
-            # A plan that is not extensible is always asked for 0 to `total`.
-            batches = math.ceil(total / self._batch)
-            for batch in range(batches):
-                yield partial(self.tally, share_of(total, batches, batch), derive_seed(seed, total, batch))
-
-        return pieces
-
     def cooled(self, chains: int, seed: int) -> Cooling:
         cooling = Cooling(self._landscape, chains, seed)
         for coldness in self.levels:
@@ -90,7 +82,6 @@ class TemperingPlan(Plan):
         return cooling
 
     def tally(self, total: int, seed: int) -> Tally:
-        """Run one batch."""
         chains = math.ceil(total / self._samples_a_chain)
         cooling = self.cooled(chains, seed)
         sums = np.zeros(self._reduced.length)
