@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 Completer = Callable[[click.Context, click.Parameter, str], list[CompletionItem]]
 Pairs = tuple[tuple[float, float], ...]
 
+_COMPARISON = re.compile("[<>≤≥≠]|!$")
+"""In what stands before the first '=' of a finding."""
+
 
 def completing(module: str, names_in: Callable[[ModuleType], Iterable[str]], files: bool = False) -> Completer:
     """Complete from names that a module has. It is imported only when Tab is pressed."""
@@ -56,10 +59,16 @@ def findings(ctx: click.Context, parameter: click.Parameter, values: tuple[str, 
     pairs = []
     for value in values:
         node, equals, state = as_typed(value).partition("=")
+        if not equals and _COMPARISON.search(node):
+            raise InputError(f"{quoted(value)} is not NODE=STATE. {_use_given(as_typed(value))}")
         if not equals:
             raise InputError(f"{min(parameter.opts, key=len)} {quoted(value)}: write it as NODE=STATE.")
         pairs.append((node, state))
     return pairs
+
+
+def _use_given(comparison: str) -> str:
+    return f"For a comparison, use --given {quoted(comparison)}."
 
 
 complete_networks = completing("model.library", lambda module: module.available_networks(), files=True)
@@ -76,14 +85,19 @@ def _likelihoods(ctx: click.Context, parameter: click.Parameter, values: tuple[s
     return pairs
 
 
-def _hinting_at_joined_findings(command: Callable[..., None]) -> Callable[..., None]:
-    """Only the network can tell whether 'yes,dysp=no' is a state, so the hint waits until that is refused."""
+def _hinting_at_findings(command: Callable[..., None]) -> Callable[..., None]:
+    """Only the network can tell whether 'yes,dysp=no' is a state or 'C>' a node, so a hint waits for the refusal."""
 
     @wraps(command)
     def hinting(*arguments: Any, **options: Any) -> None:
         try:
             command(*arguments, **options)
         except InputError as error:
+            for node, state in options["evidence"]:
+                if _COMPARISON.search(node) and f"unknown node {quoted(node)}" in str(error):
+                    raise InputError(f"unknown node {quoted(node)}. {_use_given(f'{node}={state}')}") from None
+                if state.startswith(("<", ">")) and quoted(state) in str(error):
+                    raise InputError(f"{error} {_use_given(node + state)}") from None
             refused = [state for _, state in options["evidence"] if quoted(state) in str(error)]
             if any("=" in "".join(re.split("[,; ]", state)[1:]) for state in refused):
                 raise InputError(f"{error} If these are several findings, give each its own -e.") from None
@@ -95,7 +109,7 @@ def _hinting_at_joined_findings(command: Callable[..., None]) -> Callable[..., N
 def network_with_evidence(command: Callable[..., None]) -> Callable[..., None]:
     """Decorators apply from the last up, so the help lists these in reverse."""
     for decorate in (
-        _hinting_at_joined_findings,
+        _hinting_at_findings,
         click.option(
             "--row-order",
             type=click.Choice(["auto", "standard", "agrum", "pgmpy"], case_sensitive=False),

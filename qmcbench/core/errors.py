@@ -1,6 +1,7 @@
 """The errors and the warning that users see, and name matching with a "did you mean"."""
 
 import difflib
+import unicodedata
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -118,11 +119,23 @@ def suggestion(name: str, known: Collection[str]) -> str:
     return f"Choose from {shown}{ending}"
 
 
+def _composed(name: str) -> str:
+    return unicodedata.normalize("NFC", name)
+
+
+def folded(name: str) -> str:
+    """Return a name without regard to case, or to whether an accent is part of its letter or follows it."""
+    return _composed(_composed(name).casefold())
+
+
 def match_name(name: str, known: Collection[str], kind: str) -> str:
     """Find `name` as typed, or without regard to case where that leaves one candidate."""
     if name in known:
         return name
-    matches = [candidate for candidate in known if candidate.casefold() == name.casefold()]
+    wanted = folded(name)
+    matches = [candidate for candidate in known if folded(candidate) == wanted]
+    if len(matches) > 1:
+        matches = [each for each in matches if _composed(each) == _composed(name)] or matches
     if len(matches) == 1:
         return matches[0]
     if matches:

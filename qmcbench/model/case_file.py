@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from qmcbench.core.errors import InputError
+from qmcbench.core.errors import InputError, folded
 from qmcbench.core.text import read_text
 
 _SEPARATORS = ",;\t|"
@@ -25,8 +25,8 @@ class Row(NamedTuple):
     follows_an_empty_row: bool = False
 
 
-def read_rows(path: Path, node_names: set[str]) -> tuple[list[str], list[Row]]:
-    """Return the header, and the rows below it that are not empty.
+def read_rows(path: Path, node_names: set[str]) -> tuple[list[str], list[Row], str]:
+    """Return the header, the rows below it that are not empty, and the separator.
 
     The header is the row that names most nodes, and the separator is the one that makes it so.
     """
@@ -36,10 +36,10 @@ def read_rows(path: Path, node_names: set[str]) -> tuple[list[str], list[Row]]:
     separators = _SEPARATORS
     if stated := _SEPARATOR_LINE.match(text):
         separators, text = stated[2], "\n" + text[stated.end() :]
-    folded = {name.casefold() for name in node_names}
+    known = set(map(folded, node_names))
 
     def named_nodes(row: Row) -> int:
-        return sum(plain(cell).casefold() in folded for cell in row.cells)
+        return sum(folded(plain(cell)) in known for cell in row.cells)
 
     candidates = [(row, mark) for mark in separators for row in islice(_rows(text, mark, strict=False), _TITLE_ROWS)]
     header, separator = max(candidates, key=lambda candidate: named_nodes(candidate[0]), default=(Row(0, []), ""))
@@ -47,7 +47,7 @@ def read_rows(path: Path, node_names: set[str]) -> tuple[list[str], list[Row]]:
         raise InputError("no row names a node. The file needs a header, with a column for each observed node.")
     if len(header.cells) == 1 and not stated:
         separator = "\0"  # one column, in which a comma is part of a state
-    return header.cells, [row for row in _rows(text, separator, strict=True) if row.line > header.line]
+    return header.cells, [row for row in _rows(text, separator, strict=True) if row.line > header.line], separator
 
 
 def split_at_fence(rows: list[Row]) -> tuple[list[Row], list[Row]]:

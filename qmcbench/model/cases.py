@@ -10,11 +10,18 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from qmcbench.core.errors import InputError, located, match_name, quoted
+from qmcbench.core.errors import InputError, folded, located, match_name, quoted
 from qmcbench.core.text import warn_about
 from qmcbench.model.case_file import plain, read_rows, split_at_fence
 from qmcbench.model.network import Network
-from qmcbench.model.query import find_node, find_state, find_value, warn_of_lost_states
+from qmcbench.model.query import (
+    COMMA_OF_THOUSANDS,
+    find_node,
+    find_state,
+    find_value,
+    warn_of_idle_bounds,
+    warn_of_lost_states,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,7 +33,9 @@ _LIKE_A_NODE = 0.75
 """One wrong letter in four."""
 _TOTALS = ("total", "totals", "grand total", "sum")
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9.]+,[0-9]+")
+_DECIMAL_POINT = re.compile(r"[+-]?[0-9,]*\.[0-9]+")
 _POINT_OF_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}\.[0-9]{3}")
+_GROUPED_BEFORE_A_COMMA = re.compile(r"[+-]?[1-9][0-9]{0,2}(\.[0-9]{3})+,[0-9]+")
 
 
 @dataclass
@@ -54,6 +63,20 @@ class _Column(NamedTuple):
     has_gaps_from_pandas: bool = False
 
 
+class _Marks(NamedTuple):
+    """The decimal marks that some cell leaves in no doubt. One program wrote all columns, so they share them."""
+
+    has_comma: bool
+    has_point: bool
+
+    @classmethod
+    def shown_by(cls, cells: set[str]) -> "_Marks":
+        return cls(
+            any(_DECIMAL_COMMA.fullmatch(text) and not COMMA_OF_THOUSANDS.fullmatch(text) for text in cells),
+            any(_DECIMAL_POINT.fullmatch(text) and not _POINT_OF_THOUSANDS.fullmatch(text) for text in cells),
+        )
+
+
 def load_cases(
     source: "str | os.PathLike[str] | pd.DataFrame", network: Network, case_column: str | None = None
 ) -> Cases:
@@ -76,7 +99,7 @@ def _as_text(column: "pd.Series") -> list[str]:
 
 
 def _from_file(path: Path, network: Network, is_labelled: bool) -> tuple[Cases, list[_Column]]:
-    header, rows = read_rows(path, set(network.nodes))
+    header, rows, separator = read_rows(path, set(network.nodes))
     rows, after_fence = split_at_fence(rows)
     cases = Cases(range(1, len(rows) + 1), [f"case {number} (line {row.line})" for number, row in enumerate(rows, 1)])
     for case, row in enumerate(rows):
@@ -88,6 +111,8 @@ def _from_file(path: Path, network: Network, is_labelled: bool) -> tuple[Cases, 
         )
     if rows and plain(header[0]) not in network.index and plain(rows[-1].cells[0]).casefold() in _TOTALS:
         cases.notes.append(f"Line {rows[-1].line} looks like a row of totals, and was read as a case. Remove it if so.")
+    if separator == ";":
+        cases.notes += _notes_on_points({plain(cell) for row in rows for cell in row.cells}, network)
     after_gap = next((row for row in rows[1:] if row.follows_an_empty_row), None)
     if after_gap and not is_labelled:
         advice = "For a case with no findings, write NA in a cell."
@@ -96,6 +121,14 @@ def _from_file(path: Path, network: Network, is_labelled: bool) -> tuple[Cases, 
         _Column(title, [row.cells[place] if place < len(row.cells) else "" for row in rows])
         for place, title in enumerate(header)
     ]
+
+
+def _notes_on_points(cells: set[str], network: Network) -> list[str]:
+    """Spreadsheets put semicolons between cells where decimals have a comma, and thousands a point."""
+    doubtful = sorted(filter(_POINT_OF_THOUSANDS.fullmatch, cells.difference(*network.states)))
+    if not doubtful or any(_Marks.shown_by(cells)):
+        return []
+    return [f"{quoted(doubtful[0])} was read as a decimal. If its point groups thousands, write it without one."]
 
 
 def _take_labels(cases: Cases, columns: list[_Column], case_column: str | None) -> list[_Column]:
@@ -109,22 +142,25 @@ def _take_labels(cases: Cases, columns: list[_Column], case_column: str | None) 
 
 
 def _with_columns(cases: Cases, columns: list[_Column], network: Network, source: object) -> Cases:
-    states, strangers = [], []
-    folded = {name.casefold(): name for name in network.nodes}
+    strangers = []
+    names = {folded(name): name for name in network.nodes}
+    by_node: dict[int, list[str]] = {}
     for title, column, has_gaps_from_pandas in columns:
         name = title if title in network.index else plain(title)
-        if name.casefold() not in folded:
-            strangers += [_stranger(title, folded)] if name or any(column) else []
+        if folded(name) not in names:
+            strangers += [_stranger(title, names)] if name or any(column) else []
             continue
         node = find_node(network, name)
-        if node in cases.nodes:
+        if node in by_node:
             raise InputError(f"two columns are both the node {quoted(network.nodes[node])}. Remove one.")
         if has_gaps_from_pandas:
             warn_of_lost_states(network, node, str(source), present=column)
-        cases.nodes.append(node)
-        states.append(_states_in(column, network, node, cases))
-    if not cases.nodes:
+        by_node[node] = column
+    if not by_node:
         raise InputError("no column is a node of the network.")
+    cases.nodes = list(by_node)
+    warn_of_idle_bounds(network, cases.nodes)
+    states = _states_by_column(by_node, columns, network, cases)
     if strangers:
         cases.notes.append(f"These columns are no nodes of the network, and were left out: {', '.join(strangers)}.")
     if cases.notes:
@@ -135,7 +171,7 @@ def _with_columns(cases: Cases, columns: list[_Column], network: Network, source
 
 def _stranger(title: str, nodes: dict[str, str]) -> str:
     """A misspelt node is left out like any other column, which changes the answers."""
-    close = difflib.get_close_matches(plain(title).casefold(), nodes, n=1, cutoff=_LIKE_A_NODE)
+    close = difflib.get_close_matches(folded(plain(title)), nodes, n=1, cutoff=_LIKE_A_NODE)
     return (
         f"{quoted(title)} (if you meant {quoted(nodes[close[0]])}, these answers lack its findings)"
         if close
@@ -143,26 +179,44 @@ def _stranger(title: str, nodes: dict[str, str]) -> str:
     )
 
 
-def _states_in(column: list[str], network: Network, node: int, cases: Cases) -> list[int]:
-    known: dict[str, int | str] = {**_doubtful_numbers(column, network.states[node])}
+def _states_by_column(
+    by_node: dict[int, list[str]], all_columns: list[_Column], network: Network, cases: Cases
+) -> list[list[int]]:
+    """The commas in a column that is no node may be those of a list. They raise a doubt, but settle none."""
+    numbers = {node: set(map(plain, set(cells))) - set(network.states[node]) for node, cells in by_node.items()}
+    marks = _Marks.shown_by(set().union(*numbers.values()))
+    every_cell = {plain(text) for column in all_columns for text in set(column.cells)}
+    may_have_commas = _Marks.shown_by(every_cell.difference(*network.states)).has_comma
     states = []
-    for case, text in enumerate(column):
-        if text not in known:
-            known[text] = _state_or_fault(text, network, node, cases)
-        state = known[text]
-        if isinstance(state, str):
-            cases.faults.setdefault(case, state)
-        states.append(UNOBSERVED if isinstance(state, str) else state)
+    for node, cells in by_node.items():
+        has_own_commas = any(map(_DECIMAL_COMMA.fullmatch, numbers[node]))
+        points_may_group = has_own_commas or (may_have_commas and not _Marks.shown_by(numbers[node]).has_point)
+        found: dict[str, int | str] = {}
+        for text in dict.fromkeys(cells):
+            is_a_number = plain(text) in numbers[node]
+            if is_a_number and points_may_group and _POINT_OF_THOUSANDS.fullmatch(plain(text)):
+                advice = "so its point may group thousands. Write it without one."
+                found[text] = f"{quoted(text)} is in a table with decimal commas, {advice}"
+            else:
+                found[text] = _state_or_fault(_with_a_point(text, marks) if is_a_number else text, network, node, cases)
+        states.append(_without_faults([found[text] for text in cells], cases))
     return states
 
 
-def _doubtful_numbers(column: list[str], states: tuple[str, ...]) -> dict[str, str]:
-    """Where decimals have a comma, 1.250 may be 1250. Return the fault of each such cell."""
-    cells = [text for text in set(column) if plain(text) not in states]
-    if not any(_DECIMAL_COMMA.fullmatch(plain(text)) for text in cells):
-        return {}
-    advice = "is in a column with decimal commas, so its point may group thousands. Write it without one."
-    return {text: f"{quoted(text)} {advice}" for text in cells if _POINT_OF_THOUSANDS.fullmatch(plain(text))}
+def _with_a_point(text: str, marks: _Marks) -> str:
+    """Where other cells show that commas are decimal, 10,125 is no longer in doubt."""
+    number = plain(text)
+    is_settled = marks.has_comma and not marks.has_point
+    if is_settled and (COMMA_OF_THOUSANDS.fullmatch(number) or _GROUPED_BEFORE_A_COMMA.fullmatch(number)):
+        return number.replace(".", "").replace(",", ".")
+    return text
+
+
+def _without_faults(column: list[int | str], cases: Cases) -> list[int]:
+    for case, state in enumerate(column):
+        if isinstance(state, str):
+            cases.faults.setdefault(case, state)
+    return [UNOBSERVED if isinstance(state, str) else state for state in column]
 
 
 def _state_or_fault(text: str, network: Network, node: int, cases: Cases) -> int | str:

@@ -11,6 +11,7 @@ import numpy as np
 
 from qmcbench.core import limits
 from qmcbench.core.errors import InputError, located, quoted
+from qmcbench.core.text import warn_about
 from qmcbench.model.equations.parser import Names, parse, yes_first
 from qmcbench.model.equations.tree import (
     Call,
@@ -27,7 +28,7 @@ from qmcbench.model.equations.tree import (
 )
 from qmcbench.model.intervals import intervals_of
 from qmcbench.model.network import Factor, Network
-from qmcbench.model.query import Expectation, Query, find_finding, find_node, find_state
+from qmcbench.model.query import Expectation, Query, find_finding, find_node, find_state, warn_of_idle_bounds
 
 _SEEN = 1
 _CONDITION_STATES = ("unseen", "seen")
@@ -67,6 +68,7 @@ def with_interventions(query: Query, settings: Iterable[tuple[object, object]]) 
 
 def with_conditions(query: Query, texts: Iterable[str]) -> Query:
     """Observe that each comparison holds, and that each node is within the limits that its file sets."""
+    warn_of_idle_bounds(query.network, query.evidence)
     for node, equation in query.network.equations.items():
         low, high = equation.limits
         if (low, high) != (-math.inf, math.inf):
@@ -128,10 +130,11 @@ def _parsed(query: Query, text: str) -> Tree:
     network = query.network
     own = range(query.own_node_count)
     in_intervals = frozenset(node for node in own if node not in network.continuous and intervals_of(network, node))
-    names = Names(
-        dict(zip(network.nodes, own)), network.states, network.continuous, in_intervals, yes_first(network.states)
-    )
-    tree = parse(text, names)
+    index = dict(zip(network.nodes, own))
+    names = Names(index, network.states, network.continuous, in_intervals, yes_first=yes_first(network.states))
+    notes: list[str] = []
+    tree = parse(text, names, notes=notes)
+    warn_about(quoted(text), notes)
     if is_random(tree):
         raise InputError("a question cannot draw from a distribution. Make that a node of the network.")
     return tree

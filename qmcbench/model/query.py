@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qmcbench.core.errors import InputError, located, match_name, quoted
+from qmcbench.core.errors import InputError, folded, located, match_name, quoted
 from qmcbench.core.text import warn_about
 from qmcbench.model.intervals import intervals_of
 from qmcbench.model.network import Factor, Network
@@ -19,7 +19,9 @@ from qmcbench.model.pruning import Pruned, prune
 QUANTILE_LEVELS = (0.05, 0.5, 0.95)
 """Those of a continuous node's summary."""
 
-_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*|,(?![0-9]{3}$)[0-9]+)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*|,[0-9]+)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+COMMA_OF_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+"""1,250 may be either number. 0,125 and 1204,125 can only be decimals."""
 _GAPS_TO_PANDAS = frozenset(
     ("None", "NA", "N/A", "n/a", "<NA>", "#NA", "#N/A", "#N/A N/A", "NULL", "null", "NaN", "-NaN", "nan", "-nan")
 )
@@ -197,6 +199,17 @@ def warn_of_lost_states(network: Network, node: int, source: str, present: Itera
         warn_about(source, [note])
 
 
+def warn_of_idle_bounds(network: Network, observed: Iterable[int]) -> None:
+    """By SMILE's manual, GeNIe samples unless a node that has parents is observed. Then it works on intervals."""
+    bounded = [node for node, equation in network.equations.items() if equation.has_idle_bounds]
+    if bounded and any(map(network.parents, observed)):
+        note = (
+            f"GeNIe's answer may differ. With evidence it cuts nodes such as {quoted(network.nodes[bounded[0]])} into "
+            "intervals between their bounds, and qmcbench keeps the values that lie outside."
+        )
+        warn_about(network.name, [note])
+
+
 def find_node(network: Network, name: object) -> int:
     return network.index[match_name(str(name), network.index, "node")]
 
@@ -281,7 +294,7 @@ def _split_into_names(text: str, states: Sequence[str]) -> list[str]:
 
 
 def _is_name(text: str, states: Sequence[str]) -> bool:
-    return text in states or text.casefold() in map(str.casefold, states)
+    return text in states or folded(text) in map(folded, states)
 
 
 def _states_equal_to(number: float | None, states: Sequence[str]) -> list[int]:
@@ -303,4 +316,4 @@ def _choices(states: Sequence[str]) -> str:
 
 def _number_in(text: str) -> float | None:
     """A decimal comma counts, unless it could be grouping thousands."""
-    return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
+    return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) and not COMMA_OF_THOUSANDS.fullmatch(text) else None

@@ -14,6 +14,8 @@ import numpy as np
 MANY = 10**6
 """Stands for any number of arguments."""
 _LARGEST_WHOLE = 2.0**53
+LAST_DIGITS = 1e-14
+"""Two values that differ by less than this share count as equal. They would be on paper, as 0.1 + 0.2 and 0.3 are."""
 
 
 class Function(NamedTuple):
@@ -58,8 +60,21 @@ def _of_whole_numbers(compute: Callable[..., Any], fewest: int, most: int) -> Fu
     return Function(checked, fewest, most)
 
 
+def is_equal(first: Any, second: Any) -> Any:
+    return (first == second) | (abs(first - second) < LAST_DIGITS * abs(first + second) / 2)
+
+
+def is_less(first: Any, second: Any) -> Any:
+    return (first < second) & np.logical_not(is_equal(first, second))
+
+
+def is_at_most(first: Any, second: Any) -> Any:
+    return (first < second) | is_equal(first, second)
+
+
 def _choose(index: Any, *choices: Any) -> np.ndarray:
-    chosen = np.where(index == np.floor(index), 0.0, np.nan)
+    """An index out of range gives 0. Any other must be whole, since tools round it in different ways."""
+    chosen = np.where((index == np.floor(index)) | (index <= -1) | (index >= len(choices)), 0.0, np.nan)
     for number, choice in enumerate(choices):
         chosen = np.where(index == number, choice, chosen)
     return chosen
@@ -68,7 +83,7 @@ def _choose(index: Any, *choices: Any) -> np.ndarray:
 def _switch(value: Any, *rest: Any) -> np.ndarray:
     chosen: Any = rest[-1] if len(rest) % 2 else 0.0
     for case, result in reversed(list(zip(rest[::2], rest[1::2]))):
-        chosen = np.where(np.isnan(case), np.nan, np.where(value == case, result, chosen))
+        chosen = np.where(np.isnan(case), np.nan, np.where(is_equal(value, case), result, chosen))
     return chosen
 
 
@@ -105,9 +120,9 @@ FUNCTIONS: dict[str, Function] = {
     "*": Function(np.multiply, 2, 2),
     "/": Function(_divide, 2, 2),
     "^": Function(lambda base, power: np.where((base == 0) & (power < 0), np.nan, np.power(base, power)), 2, 2),
-    "<": Function(np.less, 2, 2),
-    "<=": Function(np.less_equal, 2, 2),
-    "=": Function(np.equal, 2, 2),
+    "<": Function(is_less, 2, 2),
+    "<=": Function(is_at_most, 2, 2),
+    "=": Function(is_equal, 2, 2),
     "if": Function(lambda condition, then, otherwise: np.where(condition != 0, then, otherwise), 3, 3, branches=True),
     "choose": Function(_choose, 2, MANY, branches=True),
     "switch": Function(_switch, 3, MANY, branches=True),

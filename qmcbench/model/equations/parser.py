@@ -2,21 +2,24 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import NamedTuple, NoReturn
+from typing import Literal, NamedTuple, NoReturn
 
 import numpy as np
 
 from qmcbench.core import limits
-from qmcbench.core.errors import InputError, located, match_name, quoted, suggestion
+from qmcbench.core.errors import InputError, folded, located, match_name, quoted
+from qmcbench.model.equations import advice
 from qmcbench.model.equations.functions import DISTRIBUTIONS, FUNCTIONS, MANY
 from qmcbench.model.equations.tree import Call, Number, Table, Tree, Variable, call
 
 _NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-_TOKEN = re.compile(
-    rf"(?P<number>{_NUMBER})|(?P<name>[^\W\d][\w.]*)|`(?P<node>[^`]+)`|[\"“](?P<text>[^\"”]*)[\"”]|'(?P<text2>[^']*)'"
+_JOINERS = "\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOINER}"
+_TOKEN = (
+    rf"(?P<number>{_NUMBER})|(?P<name>[^\W\d][\w.MARKS]*)|`(?P<node>[^`]+)`|[\"“](?P<text>[^\"”]*)[\"”]|'(?P<text2>[^']*)'"
     r"|(?P<symbol>\*\*|<=|>=|<>|!=|==|&&|\|\||\S)"
 )
 _SYNONYMS = {"**": "^", "==": "=", "!=": "<>", "&&": "and", "||": "or", "≤": "<=", "≥": ">=", "−": "-", "×": "*"}
@@ -26,6 +29,10 @@ _UNCHECKED = ("atan2", "normdist", "metalog", "metaloga")
 """GeNIe has these, but the order and meaning of their arguments could not be checked."""
 _OUR_OWN = ("log", "logistic", "cauchy", "studentt", "categorical")
 """In a file of GeNIe's, one of these is a custom function or has a meaning that could not be checked."""
+_LOGICAL = ("and", "or", "xor", "not")
+
+Role = Literal["number", "truth", "index"]
+"""What a value serves as. An index picks one of some alternatives."""
 
 
 class Names(NamedTuple):
@@ -37,6 +44,8 @@ class Names(NamedTuple):
     continuous: frozenset[int]
     in_intervals: frozenset[int] = frozenset()
     """Discrete nodes whose states stand for intervals. The number of such a state is never what was meant."""
+    with_point_values: frozenset[int] = frozenset()
+    """Those whose states each stand for a number in GeNIe."""
     yes_first: frozenset[int] = frozenset()
     """Discrete nodes whose state 0 is named yes or true, so that their number would read as the opposite."""
 
@@ -58,24 +67,32 @@ class _Text:
     text: str
 
 
-def parse(text: str, names: Names, genie: bool = False) -> Tree:
-    """GeNIe reads -x^2 as (-x)^2, and a discrete node as the number of its state even where that is named 5."""
+def parse(text: str, names: Names, genie: bool = False, role: Role = "number", notes: list[str] | None = None) -> Tree:
+    """GeNIe reads -x^2 as (-x)^2, and a discrete node as the number of its state even where that is named 5.
+
+    What may not mean what its writer thought is added to `notes`.
+    """
     limits.require_at_most(len(text), limits.EQUATION_CHARACTERS, "characters in one equation")
-    return _Parser(text, names, genie).whole()
+    return _Parser(text, names, genie, [] if notes is None else notes).whole(role)
 
 
 class _Parser:
-    def __init__(self, text: str, names: Names, genie: bool) -> None:
-        self._names, self._genie = names, genie
-        self._tokens = [_token(match) for match in _TOKEN.finditer(text)] + [_Token("end", "", len(text))]
+    def __init__(self, text: str, names: Names, genie: bool, notes: list[str]) -> None:
+        self._names, self._genie, self._notes = names, genie, notes
+        self._tokens = _tokens(text)
         self._next = 0
         self._depth = 0
 
-    def whole(self) -> Tree:
+    def whole(self, role: Role) -> Tree:
+        for kind, text, place in self._tokens:
+            if kind == "symbol" and text in advice.FOREIGN_SIGNS:
+                raise InputError(f"{quoted(text)} at character {place + 1} is not known. {advice.FOREIGN_SIGNS[text]}")
+        if not self._genie:
+            self._takes("=")  # a spreadsheet's formula starts so
         tree = self._conditional()
         if self._token.kind != "end":
             self._fail("an operator or the end")
-        return self._finished(tree, depth=0)
+        return self._finished(tree, role, depth=0)
 
     def _conditional(self) -> Tree:
         with self._deeper():
@@ -187,10 +204,14 @@ class _Parser:
         while not self._takes(")"):
             if arguments:
                 self._expect(",", "',' or ')'")
+            if name.casefold() in DISTRIBUTIONS and not self._genie:
+                self._refuse_named_parameter(name)
             arguments.append(self._conditional())
             if len(arguments) > 1 and not self._genie:
                 self._refuse_thousands(is_spare=len(arguments) > 2 and name.casefold() in _ANY_NUMBER_OF_VALUES)
         function = _checked_function(name, len(arguments), self._genie)
+        if function == "lognormal":
+            self._note(advice.note_on_lognormal(*(each.value if isinstance(each, Number) else 0 for each in arguments)))
         if function == "switch" and isinstance(subject := arguments[0], Variable):
             cases = range(1, len(arguments) - 1, 2)
             if all(isinstance(arguments[place], _Text) for place in cases):
@@ -198,6 +219,22 @@ class _Parser:
                 for place in cases:
                     arguments[place] = Number(float(self._state(subject.node, arguments[place])))
         return Call(function, tuple(arguments))
+
+    def _refuse_named_parameter(self, distribution: str) -> None:
+        """Normal(mu=mu, sigma=sigma) would read as two comparisons."""
+        name, equals, value = (*self._tokens[self._next : self._next + 3], self._token, self._token)[:3]
+        if name.kind != "name" or equals.kind != "symbol" or equals.text != "=":
+            return
+        if self._is_node(name.text) and folded(value.text) != folded(name.text):
+            node = self._names.index[match_name(name.text, self._names.index, "node")]
+            is_a_state = folded(value.text) in map(folded, self._names.states[node])
+            if is_a_state or not advice.PARAMETER_NAMES.fullmatch(name.text.casefold()):
+                return
+        parameters = DISTRIBUTIONS[distribution.casefold()].parameters
+        raise InputError(
+            f"{quoted(name.text + '=')} names a parameter. Give them in order, as in {distribution}({parameters}). "
+            "If it is a comparison, put it in brackets."
+        )
 
     def _refuse_thousands(self, is_spare: bool) -> None:
         """In Min(x, 1,500) and Normal(1,000), the last two arguments are surely one number."""
@@ -214,7 +251,7 @@ class _Parser:
         if left.node in self._names.continuous or self._tokens[self._next + 1].text == "(":
             return None
         if self._is_node(token.text):
-            if not self._genie and token.text.casefold() in map(str.casefold, self._names.states[left.node]):
+            if not self._genie and folded(token.text) in map(folded, self._names.states[left.node]):
                 raise InputError(f"{quoted(token.text)} is a state and a node. Quote the state, or bracket the node.")
             return None
         self._next += 1
@@ -241,14 +278,14 @@ class _Parser:
         return not (self._genie or are_numbers or self._names.continuous.intersection(nodes) or nodes[0] == nodes[1])
 
     def _compared_by_name(self, operator: str, *nodes: int) -> Tree:
-        first, second = ([state.casefold() for state in self._names.states[node]] for node in nodes)
+        first, second = ([folded(state) for state in self._names.states[node]] for node in nodes)
         if operator in ("=", "<>") and set(first) & set(second):
             is_same = np.eye(len(first), dtype=bool) if first == second else np.equal.outer(first, second)
             return Table(nodes, 1.0 * (is_same == (operator == "=")))
         if first != second:
             names = " and ".join(quoted(self._name_of(node)) for node in nodes)
             raise InputError(f"{names} have different states, or another order. Compare each with a state.")
-        numbers = [self._finished(Variable(node), depth=0) for node in nodes]
+        numbers = [self._finished(Variable(node), "index", depth=0) for node in nodes]
         return self._compared(operator, *numbers)
 
     def _state(self, node: int, name: object) -> int:
@@ -257,16 +294,21 @@ class _Parser:
         with located(f"node {quoted(self._name_of(node))}"):
             return states.index(match_name(name.text, states, "state"))
 
-    def _finished(self, tree: Tree, depth: int) -> Tree:
+    def _finished(self, tree: Tree, role: Role, depth: int) -> Tree:
         """Give each discrete node its number."""
         limits.require_at_most(depth, limits.EQUATION_DEPTH, "levels in one equation")
         if isinstance(tree, _Text):
             raise InputError(f"{quoted(tree.text)} is text. It can only be a state, as in node = {quoted(tree.text)}.")
         if isinstance(tree, Call):
-            return Call(tree.function, tuple([self._finished(argument, depth + 1) for argument in tree.arguments]))
+            parts = ((each, _role(tree.function, place, role)) for place, each in enumerate(tree.arguments))
+            return Call(tree.function, tuple([self._finished(*part, depth + 1) for part in parts]))
         if not isinstance(tree, Variable) or tree.node in self._names.continuous:
             return tree
         states = self._names.states[tree.node]
+        if tree.node in self._names.with_point_values:
+            self._refuse_as_number(
+                tree.node, "has point values, and SMILE's manual does not say if equations read them"
+            )
         if tree.node in self._names.in_intervals:
             self._refuse_as_number(tree.node, "is only known by its interval")
         if tree.node in self._names.yes_first:
@@ -276,14 +318,25 @@ class _Parser:
             return Table((tree.node,), np.array(states, float))
         if any(are_numbers):
             self._refuse_as_number(tree.node, "has numbers for only some of its states")
+        is_a_flag = role == "truth" or (role == "number" and len(states) == 2 and not self._genie)
+        if is_a_flag and not advice.plainly_means_false(states[0]):
+            name, first = self._name_of(tree.node), quoted(states[0])
+            self._note(
+                f"{quoted(name)} counts as 0, or false, in its first state {first}. "
+                f'To say which state is true, compare it with that, as in {name} = "{states[0]}".'
+            )
         return Table((tree.node,), np.arange(float(len(states))))
+
+    def _note(self, note: str | None) -> None:
+        if note and note not in self._notes:
+            self._notes.append(note)
 
     def _refuse_as_number(self, node: int, cause: str) -> NoReturn:
         name, state = self._name_of(node), self._names.states[node][0]
         raise InputError(f"{quoted(name)} {cause}. Compare it with a state, as in {name} = {quoted(state)}.")
 
     def _is_node(self, name: str) -> bool:
-        return name in self._names.index or name.casefold() in map(str.casefold, self._names.index)
+        return name in self._names.index or folded(name) in map(folded, self._names.index)
 
     def _name_of(self, node: int) -> str:
         return next(name for name, number in self._names.index.items() if number == node)
@@ -309,6 +362,9 @@ class _Parser:
         token = self._token
         found = "the end" if token.kind == "end" else f"{quoted(token.text)} at character {token.place + 1}"
         hint = " Put a name with spaces or signs in backticks." if token.kind in ("name", "number") else ""
+        before, after = self._tokens[self._next - 1], self._tokens[min(self._next + 1, len(self._tokens) - 1)]
+        if token.text == "," and before.kind == after.kind == "number":
+            hint = f" {advice.for_comma_in_number(before.text, after.text)}"
         raise InputError(f"expected {expected}, and found {found}.{hint}")
 
     @contextmanager
@@ -317,6 +373,20 @@ class _Parser:
         limits.require_at_most(self._depth, limits.EQUATION_DEPTH, "levels in one equation")
         yield
         self._depth -= 1
+
+
+def _role(function: str, place: int, of_the_result: Role) -> Role:
+    if function in _LOGICAL or (function == "if" and place == 0):
+        return "truth"
+    if function in ("choose", "switch") and place == 0:
+        return "index"
+    return of_the_result if function in ("if", "choose", "switch") else "number"
+
+
+def _tokens(text: str) -> list[_Token]:
+    """A name may hold combining marks, such as the vowels of Devanagari. Python's patterns have no class for them."""
+    marks = "".join(sorted(each for each in set(text) if unicodedata.category(each)[0] == "M" or each in _JOINERS))
+    return [*map(_token, re.finditer(_TOKEN.replace("MARKS", marks), text)), _Token("end", "", len(text))]
 
 
 def _token(match: re.Match[str]) -> _Token:
@@ -337,9 +407,8 @@ def _checked_function(name: str, count: int, genie: bool) -> str:
         raise InputError(f"tools disagree on the base of {name}(x). Write Ln(x), Log10(x) or Log(x, base).")
     known = FUNCTIONS.get(function) or DISTRIBUTIONS.get(function)
     if known is None:
-        names = [each for each in (*FUNCTIONS, *DISTRIBUTIONS) if each[0].isalpha()]
         custom = " GeNIe's custom functions are not read, so write one out where it is used." if genie else ""
-        raise InputError(f"unknown function {quoted(name)}. {suggestion(name, names)}{custom}")
+        raise InputError(f"unknown function {quoted(name)}. {advice.for_unknown_function(name)}{custom}")
     is_uneven = (function == "custompdf" and count % 2 == 1) or (function == "steps" and count % 2 == 0)
     if is_uneven or not known.fewest <= count <= known.most:
         if function in DISTRIBUTIONS:

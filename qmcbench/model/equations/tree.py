@@ -50,6 +50,8 @@ class Equation:
     """If so, its value is the number of one of the node's states."""
     limits: tuple[float, float] = (-math.inf, math.inf)
     """A sample in which the node lies outside these is rejected."""
+    has_idle_bounds: bool = False
+    """Whether its file gives it bounds that reject no sample. GeNIe still keeps to them once there is evidence."""
 
     @cached_property
     def parents(self) -> tuple[int, ...]:

@@ -5,6 +5,7 @@ import io
 import lzma
 import math
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -20,6 +21,19 @@ _SIGNATURES = (b"RDX", b"RDA", b"RDB", b"X\n", b"A\n", b"A\r\n", b"B\n")
 _LATIN_1 = 4
 """R's flag on a string that is not UTF-8."""
 _NAMES_SHOWN = 12
+
+_TOO_SELDOM = "because the data showed their parents' states too seldom."
+_NO_PROBABILITIES = f"with no estimate, {_TOO_SELDOM} A discrete node was given equal probabilities there."
+_NO_REGRESSION = f"with no estimate, {_TOO_SELDOM} A continuous node was given the average of its other rows there."
+_NO_SLOPE = "with a slope that R could not estimate. That slope became 0, since R fitted the rest without it."
+_NO_DEVIATION = "with no standard deviation. It became the root of the average variance of the node's other rows."
+_ZERO_DEVIATION = (
+    "with a standard deviation of 0, which bnlearn stores where it has no more cases than parameters. "
+    "A finding that fits such a row exactly makes its states certain."
+)
+
+_Gaps = tuple[tuple[int, ...], dict[str, np.ndarray]]
+"""The scope of a node's rows, and for each kind of gap, which rows have it."""
 
 
 class _Object(NamedTuple):
@@ -72,17 +86,14 @@ def read(content: bytes) -> Draft:
             draft.declare_continuous(name)
         else:
             raise InputError(f"the node {quoted(name)} is not discrete, Gaussian or conditional Gaussian.")
-    unseen = {}
+    gaps: dict[str, list[str]] = defaultdict(list)
     for number, (name, node) in enumerate(nodes):
         add = _add_regressions if number in draft.continuous else _add_table
-        if rows := add(draft, name, node):
-            unseen[name] = rows
-    if unseen:
-        draft.notes.append(
-            f"has {sum(unseen.values())} row(s) with no estimate, because the data showed their parents' states too "
-            f"seldom. The first is in {quoted(next(iter(unseen)))}. A discrete node was given equal probabilities "
-            "there, and a continuous node the average of its other rows."
-        )
+        scope, has_gap = add(draft, name, node)
+        for gap, rows in has_gap.items():
+            gaps[gap] += [f"{draft.row_name(scope, row)} in {quoted(name)}" for row in np.flatnonzero(rows).tolist()]
+    if found := [f"has {len(rows)} row(s) {gap} The first is {rows[0]}." for gap, rows in gaps.items() if rows]:
+        draft.notes.append(" It also ".join(found))
     return draft
 
 
@@ -180,8 +191,7 @@ def _levels(node: _Object) -> list[list[str]]:
     return levels
 
 
-def _add_table(draft: Draft, name: str, node: _Object) -> int:
-    """Return the number of rows that had no estimate."""
+def _add_table(draft: Draft, name: str, node: _Object) -> _Gaps:
     parents = node.field("parents").texts()
     axes = node.field("prob").attribute("dimnames").attribute("names").texts()[1:]
     scope = draft.family(name, axes if sorted(axes) == sorted(parents) else parents)
@@ -190,11 +200,10 @@ def _add_table(draft: Draft, name: str, node: _Object) -> int:
     is_unseen = np.isnan(rows).all(axis=1)
     rows[is_unseen] = 1 / len(own)
     draft.tables.append(DraftTable(scope, rows.ravel()))
-    return int(is_unseen.sum())
+    return scope, {_NO_PROBABILITIES: is_unseen}
 
 
-def _add_regressions(draft: Draft, name: str, node: _Object) -> int:
-    """Return the number of rows that lacked an estimate."""
+def _add_regressions(draft: Draft, name: str, node: _Object) -> _Gaps:
     with located(f"node {quoted(name)}"):
         parents = [match_name(parent, draft.index, "parent") for parent in node.field("parents").texts()]
         discrete = [parent for parent in parents if draft.index[parent] not in draft.continuous]
@@ -211,11 +220,17 @@ def _add_regressions(draft: Draft, name: str, node: _Object) -> int:
         gaussian = labels[0].texts()[1:]
     scope = draft.family(name, discrete)
     rows = _in_our_order(draft, scope, levels, np.column_stack([coefficients.reshape(count, -1), deviations**2]))
-    unseen = int(np.isnan(rows).any(axis=1).sum())
+    is_fitted = ~np.isnan(rows[:, 0])
+    gaps = {
+        _NO_REGRESSION: ~is_fitted,
+        _NO_SLOPE: is_fitted & np.isnan(rows[:, 1:-1]).any(axis=1),
+        _NO_DEVIATION: is_fitted & np.isnan(rows[:, -1]),
+        _ZERO_DEVIATION: is_fitted & (rows[:, -1] == 0),
+    }
     _fill_regressions(rows)
     intercepts, *slopes, variances = rows.T
     draft.add_gaussian(scope, intercepts, dict(zip(map(draft.index.__getitem__, gaussian), slopes)), variances)
-    return unseen
+    return scope, gaps
 
 
 def _fill_regressions(rows: np.ndarray) -> None:

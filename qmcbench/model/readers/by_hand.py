@@ -12,7 +12,7 @@ import numpy as np
 from qmcbench.core import yaml_tree
 from qmcbench.core.errors import InputError, located, match_name, quoted
 from qmcbench.core.yaml_tree import Document, Place
-from qmcbench.model.equations.parser import Names, parse, yes_first
+from qmcbench.model.equations.parser import Names, Role, parse, yes_first
 from qmcbench.model.equations.tree import Equation, Number, Table, Tree, call, evaluate, is_random, nodes_in
 from qmcbench.model.readers.draft import NUMBER, Draft, DraftTable
 from qmcbench.model.readers.validate import ROUNDING_MISS
@@ -61,11 +61,12 @@ class _Reader:
     def read(self) -> Draft:
         for node, (name, keys) in enumerate(self._nodes.items()):
             if "condition" in keys:
-                condition = self._tree(("nodes", name, "condition"), keys["condition"])
+                condition = self._tree(("nodes", name, "condition"), keys["condition"], "truth")
                 self._draft.define(node, Equation(call("if", condition, 1, 0), is_discrete=True))
             elif "equation" in keys:
                 scope, rows = self._rows(name, "equation")
-                tree = self._chosen(scope, [self._tree(*row) for row in rows])
+                role: Role = "number" if node in self._draft.continuous else "index"
+                tree = self._chosen(scope, [self._tree(*row, role) for row in rows])
                 self._draft.define(node, Equation(tree, is_discrete=node not in self._draft.continuous))
             elif "probabilities" in keys:
                 self._add_probabilities(*self._rows(name, "probabilities"))
@@ -172,11 +173,11 @@ class _Reader:
                 states = [known.index(match_name(word, known, "state")) for word, known in zip(words, left)]
             self._collect(parents, (*given, *states), (*place, key), inner, found)
 
-    def _tree(self, place: Place, text: object) -> Tree:
+    def _tree(self, place: Place, text: object, role: Role = "number") -> Tree:
         with self._at(place):
             if not isinstance(text, str) or not text.strip():
                 raise InputError("expected one equation. Put it in quotes if it holds ' : '. Rows need 'parents'.")
-            return parse(text, self._names)
+            return parse(_without_own_name(text, str(place[1])), self._names, role=role, notes=self._draft.notes)
 
     def _chosen(self, scope: tuple[int, ...], trees: list[Tree]) -> Tree:
         """Return the tree that is one of `trees` for each joint state of the parents."""
@@ -214,6 +215,14 @@ class _Reader:
             if len(numbers) == len(entries) and round(abs(sum(numbers) - 1), 12) > ROUNDING_MISS:
                 raise InputError(f"the probabilities sum to {sum(numbers):.6g}, not 1.")
         return entries
+
+
+def _without_own_name(text: str, node: str) -> str:
+    """No node can read itself, so 'Y = ...' and 'Y ~ ...' can only define Y. Spaces keep each character's place."""
+    start = re.match(r"([^=~]*)(=(?!=)|~)", text)
+    if start and start[1].strip().strip("`") == node:
+        return " " * start.end() + text[start.end() :]
+    return text
 
 
 def _in_order_of(states: tuple[str, ...], row: Any) -> list[Any]:

@@ -139,7 +139,8 @@ def _pack(network: Network, notes: list[str]) -> Arrays:
         "directed": network.directed,
         "bounds": list(network.bounds.items()),
         "equations": [
-            (node, flattened(each.tree), each.is_discrete, each.limits) for node, each in network.equations.items()
+            (node, flattened(each.tree), each.is_discrete, each.limits, each.has_idle_bounds)
+            for node, each in network.equations.items()
         ],
         "decisions": sorted(network.decisions),
         "notes": notes,
@@ -173,8 +174,8 @@ def _unpack(stored: Arrays, name: str) -> tuple[Network, list[str]]:
         for node, scope in enumerate(header["scopes"])
     )
     equations = {
-        node: Equation(rebuilt(flat), is_discrete, tuple(limits))
-        for node, flat, is_discrete, limits in header["equations"]
+        node: Equation(rebuilt(flat), is_discrete, tuple(limits), has_idle_bounds)
+        for node, flat, is_discrete, limits, has_idle_bounds in header["equations"]
     }
     bounds = {node: tuple(numbers) for node, numbers in header["bounds"]}
     nodes, decisions = tuple(header["nodes"]), frozenset(header["decisions"])

@@ -52,7 +52,7 @@ def read(text: str) -> Draft:
             draft.add_words(scope, _table(node, draft, scope))
         for node in utilities:
             tokens.position = node.position
-            draft.add_utilities(draft.family(node.head[1], node.words("parents")), _function_values(node))
+            draft.add_utilities(draft.family(node.head[1], node.words("parents")), _utilities(node))
     if uniform := [name for name, node in nodes.items() if _is_root_without_table(node)]:
         draft.notes.append(
             f"has {len(uniform)} node(s) with no parents and no table, the first {quoted(uniform[0])}. "
@@ -149,6 +149,16 @@ def _function_values(node: Block) -> list[str]:
         advice = "In Netica, choose Equation to Table, and save again." if "equation" in node.fields else "Give it one."
         raise InputError(f"{quoted(node.head[1])} has no table. {advice}")
     return node.words("functable")
+
+
+def _utilities(node: Block) -> list[str]:
+    """A discrete utility has a level for each state, and its table may name the state, or give its number after #."""
+    values, levels = _function_values(node), node.words("levels")
+    if _is_continuous(node) or not levels:
+        return values
+    by_state = {f"#{state}": level for state, level in enumerate(levels)}
+    by_state |= dict(zip(node.words("states"), levels))
+    return [by_state.get(value, value) for value in values]
 
 
 def _probabilities(node: Block, draft: Draft, scope: tuple[int, ...]) -> list[str]:

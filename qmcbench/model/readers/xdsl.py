@@ -25,8 +25,13 @@ def read(text: str, row_order: RowOrder) -> Draft:
     for node in nodes:
         with located(safe_xml.line_of(node)):
             _declare(node, draft)
-    with_values = frozenset(number for number, node in enumerate(nodes) if _has_values(node))
-    names = Names(draft.index, draft.states, frozenset(draft.continuous), with_values)
+    names = Names(
+        draft.index,
+        draft.states,
+        frozenset(draft.continuous),
+        in_intervals=_whose_states_stand_for("interval", nodes),
+        with_point_values=_whose_states_stand_for("point", nodes),
+    )
     rejects_outliers = root.get("rejectoutliers", "").strip().lower() in ("true", "1")
     # aGrUM (as of 3.3.1) lets the first parent vary fastest, where GeNIe has the last.
     has_agrum_mark = any(genie.get("app", "").startswith("aGrUM") for genie in root.iter("genie"))
@@ -43,8 +48,8 @@ def read(text: str, row_order: RowOrder) -> Draft:
                     if len(index) < len(parents):
                         raise InputError("names the same parent twice.")
                     tree = _TREES[node.tag](node, draft, names._replace(index=index))
-                    limits = _limits(node) if rejects_outliers else (-math.inf, math.inf)
-                draft.define(draft.index[name], Equation(tree, limits=limits))
+                    equation = _bounded(tree, node, rejects_outliers)
+                draft.define(draft.index[name], equation)
                 continue
             scope = draft.family(name, parents[::-1] if from_agrum else parents)
             if node.tag == "utility":
@@ -82,9 +87,9 @@ def _declare(node: Element, draft: Draft) -> None:
         raise InputError(f"{quoted(name)} is a <{node.tag}> node. Convert it to a general chance node in GeNIe.")
 
 
-def _has_values(node: Element) -> bool:
-    """Whether its states stand for intervals or points. What GeNIe's equations read of such a node is not known."""
-    return any("interval" in child.tag or "point" in child.tag for child in node)
+def _whose_states_stand_for(kind: str, nodes: list[Element]) -> frozenset[int]:
+    """What GeNIe's equations read of such a node is not known."""
+    return frozenset(number for number, node in enumerate(nodes) if any(kind in child.tag for child in node))
 
 
 def _states(node: Element) -> list[str]:
@@ -136,7 +141,7 @@ def _equation(node: Element, draft: Draft, parents: Names) -> Tree:
     left, equals, right = safe_xml.text_of(safe_xml.only_child(node, "definition")).partition("=")
     if not equals or left.strip() != name:
         raise InputError(f"an implicit equation is not read. Write it as {quoted(name + ' = ...')}.")
-    tree = parse(right, parents, genie=True)
+    tree = parse(right, parents, genie=True, notes=draft.notes)
     if any(map(_may_be_uneven_steps, walk(tree))):
         draft.notes.append(
             f"{quoted(name)} has Steps whose widths may differ. Its y were taken as heights of the density, "
@@ -152,6 +157,17 @@ def _may_be_uneven_steps(tree: Tree) -> bool:
     numbers = [edge.value if isinstance(edge, Number) else math.nan for edge in edges]
     widths = [high - low for low, high in pairwise(numbers)]
     return not all(math.isclose(width, widths[0]) for width in widths[1:])
+
+
+def _bounded(tree: Tree, node: Element, rejects_outliers: bool) -> Equation:
+    if rejects_outliers:
+        return Equation(tree, limits=_limits(node))
+    return Equation(tree, has_idle_bounds=node.find("discretization") is not None and _has_a_bound(node))
+
+
+def _has_a_bound(node: Element) -> bool:
+    definition = safe_xml.only_child(node, "definition")
+    return any(NUMBER.fullmatch(definition.get(end, "")) for end in ("lower", "upper"))
 
 
 def _limits(node: Element) -> tuple[float, float]:

@@ -307,7 +307,9 @@ def test_several_networks_in_r_are_refused_with_their_names(write):
 def test_rows_that_the_data_never_showed(write):
     nan = math.nan
     content = r_network([nan, nan, 7, nan, 3, 4, 9, 10, 5, 6, 11, 10], [nan, 1, 1, 1, 1, 11], [nan] * 3)
-    with pytest.warns(InputWarning, match="has 3 row") as caught:
+    with pytest.warns(
+        InputWarning, match="equal probabilities.*average of its other rows.*slope became 0.*A=a1, B=b0"
+    ) as caught:
         network = load_network(write("a.rds", R_HEAD + content))
     assert len(caught) == 1
     assert network.factors[1].table[1] == pytest.approx([1 / 3] * 3)
@@ -337,3 +339,12 @@ def test_the_named_hybrid_networks_load_without_pgmpy():
     code = f"import sys, qmcbench; print({sizes}, {{'pgmpy', 'rdata'}} & set(sys.modules))"
     printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert printed.strip() == "[9, 17, 46, 44, 64, 107] set()"
+
+
+@pytest.mark.parametrize(
+    ("deviation", "words"), [(0, "a standard deviation of 0"), (math.nan, "no standard deviation")]
+)
+def test_a_row_with_too_few_cases_for_a_deviation_is_named(write, deviation, words):
+    content = r_network(list(range(12)), [1, deviation, 1, 1, 1, 1], [0.2, 0.3, 0.5])
+    with pytest.warns(InputWarning, match=f"1 row.* with {words}.*'A=a1, B=b0' in 'Y'"):
+        load_network(write("a.rds", R_HEAD + content))
