@@ -7,7 +7,7 @@ import click
 
 from qmcbench.cli import parameters
 from qmcbench.cli.exit_status import FAILED
-from qmcbench.cli.output import print_csv, print_json, print_table, say
+from qmcbench.cli.output import print_csv, print_json, print_table, say, status_line
 from qmcbench.cli.parameters import completing
 
 if TYPE_CHECKING:
@@ -59,7 +59,8 @@ def integrate(dimension: int | None, bounds: parameters.Pairs, output: str, **qu
     """
     from qmcbench.api.integrals import integrate
 
-    answer = integrate(dimension=dimension, bounds=parameters.box(bounds, dimension), **question)
+    with status_line():
+        answer = integrate(dimension=dimension, bounds=parameters.box(bounds, dimension), **question)
     if output == "json":
         print_json(asdict(answer))
     elif output == "csv":

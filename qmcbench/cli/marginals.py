@@ -9,7 +9,7 @@ import click
 
 from qmcbench.cli import parameters
 from qmcbench.cli.exit_status import FAILED
-from qmcbench.cli.output import STOPS, say, time_bar
+from qmcbench.cli.output import STOPS, say, status_line, time_bar
 from qmcbench.cli.parameters import completing
 from qmcbench.core.errors import InputError
 from qmcbench.core.limits import EXACT_MEMORY_GIB, EXACT_SECONDS
@@ -156,7 +156,7 @@ def infer(output: str, **question: Any) -> None:
     from qmcbench.api.marginals import infer
 
     network = _load(question, output)
-    with time_bar("Cases") as progress:
+    with time_bar("Cases") if question["cases"] else status_line() as progress:
         answer = infer(network, progress=progress, **question)
     if not _print(network, answer, output):
         raise click.exceptions.Exit(FAILED)

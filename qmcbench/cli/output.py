@@ -4,6 +4,7 @@ import csv
 import json
 import math
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -12,12 +13,16 @@ from typing import TYPE_CHECKING
 
 import click
 
+from qmcbench.core.numbers import in_words
+from qmcbench.core.progress import Status, watching
 from qmcbench.core.text import as_cell, blank_controls
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
 STOPS = {"tolerance": "the tolerance was met", "seconds": "time ran out", "interrupt": "interrupted"}
+_QUIET_SECONDS = 1.0
+"""Work that ends sooner shows no progress."""
 
 
 def say(message: str) -> None:
@@ -99,3 +104,39 @@ def time_bar(title: str) -> Iterator[Callable[[float, float], None] | None]:
             return bar
 
         yield lambda done, total: opened().update(opened().task_ids[0], completed=done, total=total)
+
+
+@contextmanager
+def status_line() -> Iterator[None]:
+    """On a terminal, show what long work is doing, its half-width so far, and a forecast."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    began = time.monotonic()
+    with ExitStack() as stack:
+
+        @cache
+        def opened() -> "Progress":
+            from rich.console import Console
+            from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+            columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+            line = stack.enter_context(Progress(*columns, console=Console(stderr=True), transient=True))
+            line.add_task("")
+            return line
+
+        def show(status: Status) -> None:
+            if time.monotonic() > began + _QUIET_SECONDS:
+                opened().update(opened().task_ids[0], description=_described(status))
+
+        stack.enter_context(watching(show))
+        yield
+
+
+def _described(status: Status) -> str:
+    parts = [status.activity]
+    if status.half_width < math.inf:
+        parts.append(f"half-width {status.half_width:.2g}")
+    if 2 <= status.seconds_left < math.inf:
+        parts.append(f"{in_words(round(status.seconds_left))} left")
+    return ", ".join(parts)

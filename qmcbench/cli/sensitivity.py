@@ -7,7 +7,7 @@ import click
 
 from qmcbench.cli import parameters
 from qmcbench.cli.exit_status import FAILED
-from qmcbench.cli.output import STOPS, print_csv_rows, print_json, say
+from qmcbench.cli.output import STOPS, print_csv_rows, print_json, say, status_line
 
 if TYPE_CHECKING:
     from qmcbench.estimation.answers.sensitivity import Sensitivity
@@ -38,7 +38,8 @@ def sensitivity(of: str | None, bounds: parameters.Pairs, output: str, **questio
     from qmcbench.api.sensitivity import sensitivity
 
     box = parameters.box(bounds, question["dimension"])
-    answer = sensitivity(of=of and parameters.as_typed(of), bounds=box, **question)
+    with status_line():
+        answer = sensitivity(of=of and parameters.as_typed(of), bounds=box, **question)
     say(_summary(answer))
     if output == "json":
         print_json(asdict(answer))

@@ -8,6 +8,9 @@ import numpy as np
 
 TAIL_VALUES = 128
 """So many of the largest values give a tail index to within a tenth of itself."""
+FAR_TAILS = (1e-9, 1e-15)
+"""The shares of a draw's two ends at which a model is tried, since no sample gets there. A double cannot come much
+nearer to 1. An infinite variance grows from the first to the second, and a lognormal's has ended before either."""
 _SAMPLES_A_TAIL_VALUE = 32
 """In a small sample the tail is this share of it. More would reach into the bulk."""
 _FEWEST_TAIL_VALUES = 8

@@ -23,7 +23,7 @@ from qmcbench.elimination.contraction.plan import with_lone_nodes_doubled
 from qmcbench.elimination.contraction.search import TreeSearch
 from qmcbench.elimination.contraction.slices import Slices
 from qmcbench.elimination.exact import Budget, OutOfReachError
-from qmcbench.model.equations.functions import FUNCTIONS
+from qmcbench.model.equations.functions import FUNCTIONS, LAST_DIGITS, is_at_most, is_less
 from qmcbench.model.equations.tree import Call, Table, Tree, Variable, call, evaluate, is_random, nodes_in, spread
 from qmcbench.model.network import Factor
 from qmcbench.model.pruning import ImpossibleEvidenceError
@@ -285,12 +285,12 @@ class _Solver:
             for key, own in self._forms[node].items():
                 values = np.broadcast_to(spread(Table(self._own_scopes[node], own), scope), shape).ravel()
                 if key == _OFFSET:
-                    means[:, row] += values
+                    means[:, row] = _sum(means[:, row], values)
                 elif key == _NOISE:
                     loadings[:, row, row] = np.sqrt(values)
                 else:
-                    means[:, row] += values * means[:, row_of[key]]
-                    loadings[:, row] += values[:, None] * loadings[:, row_of[key]]
+                    means[:, row] = _sum(means[:, row], values * means[:, row_of[key]])
+                    loadings[:, row] = _sum(loadings[:, row], values[:, None] * loadings[:, row_of[key]])
 
         prior_deviations, own_deviations = np.linalg.norm(loadings, axis=2), np.einsum("snn->sn", loadings).copy()
         log_likelihoods, densities = np.zeros(size), np.zeros(size)
@@ -311,7 +311,7 @@ class _Solver:
             densities += has_density
             direction = loadings[:, row] / deviation[:, None]
             along = np.einsum("snk,sk->sn", loadings, direction)
-            means += along * (miss / deviation)[:, None]
+            means = _sum(means, along * (miss / deviation)[:, None])
             loadings -= along[:, :, None] * direction[:, None, :]
         deviations = np.linalg.norm(loadings, axis=2)
         deviations[deviations < _ROUNDING * prior_deviations] = 0
@@ -368,11 +368,17 @@ class _Solver:
         return Slices(leaves, fitted, wanted, Logarithms(), None).add_up(threads=1)
 
 
+def _sum(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """What cancels on paper comes to 0 here too, since a comparison with 0 may turn on it."""
+    total = first + second
+    return np.where(np.abs(total) < LAST_DIGITS * np.abs(first), 0, total)
+
+
 def _added(forms: list[Linear]) -> Linear:
     total: Linear = {}
     for form in forms:
         for key, values in form.items():
-            total[key] = total.get(key, 0.0) + values
+            total[key] = _sum(total.get(key, np.zeros(())), values)
     return total
 
 
@@ -390,7 +396,7 @@ class _Mixture(NamedTuple):
 
         with np.errstate(divide="ignore", invalid="ignore"):
             smooth = ndtr((bound - self.means) / self.deviations)
-        on_a_mass = self.means < bound if relation == "<" else self.means <= bound
+        on_a_mass = is_less(self.means, bound) if relation == "<" else is_at_most(self.means, bound)
         return float((self.weights * np.where(self.deviations > 0, smooth, on_a_mass)).sum())
 
     def summary(self, comparison: str | None) -> np.ndarray:

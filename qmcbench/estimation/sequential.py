@@ -13,9 +13,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, Literal, Protocol, Self, TypeVar
 
-from qmcbench.core import limits
+from qmcbench.core import limits, progress
 from qmcbench.core.compiling import clock_without_compiling
 from qmcbench.core.errors import InputError
+from qmcbench.core.numbers import in_words
 from qmcbench.core.threads import in_order
 
 DEFAULT_SAMPLES = 2**18
@@ -24,6 +25,16 @@ FIRST_ROUND = 2**12
 """Takes milliseconds on most problems, and still gives each of 16 runs 256 samples."""
 GIVE_UP_SAMPLES = 2**24
 """With only a tolerance to stop at, a hopeless round this large ends the work: more would take minutes."""
+_PATIENCE = 240.0
+"""With only a tolerance to stop at, work that is forecast to take more seconds than this ends at once."""
+_LONG_ENOUGH_TO_TIME = 0.25
+"""Seconds. In a shorter round, too much of the time is overhead to forecast minutes from it."""
+_SLOWEST_ALPHA, _FASTEST_ALPHA = 0.5, 1.5
+"""Random points reach the first, and scrambled nets the last, on smooth integrands in few dimensions."""
+_SPAN_FOR_AN_ALPHA = 16
+"""A half-width is itself off by a quarter, so a rate is measured over this factor of N where it can be."""
+_ALL_ROUNDS = 3
+"""The time for a tolerance, in times that of its last round: the rounds before it, and a margin or a repeat."""
 _AN_INSTANT = 1e-3
 _LONGER_THAN_LOADING = 1.5
 """Loading compiled code takes a few tenths of a second, so a first round of this many seconds is mostly work."""
@@ -85,6 +96,12 @@ class Stop:
             return self
         return replace(self, seconds=max(self.seconds - elapsed, _AN_INSTANT))
 
+    def shared(self, elapsed: float, parts: int) -> "Stop":
+        """Return the rule for the first of some equal parts of the time that is left, on the same clock."""
+        if self.seconds is None:
+            return self
+        return replace(self, seconds=elapsed + max(self.seconds - elapsed, _AN_INSTANT) / parts)
+
 
 class Summable(Protocol):
     def __add__(self, other: Self, /) -> Self: ...
@@ -144,6 +161,10 @@ class Source(Generic[Run]):
         """The samples so far, if n limits those of all rounds together. It is 0 if n limits the answer alone."""
         return 0
 
+    def share_of_time(self, latest: Round[Run]) -> float:
+        """Return how much of a limit on time the rounds may use, if other work is to follow them."""
+        return 1.0
+
     def between_rounds(self, latest: Round[Run], samples_left: int, seconds_left: float) -> None:
         """Spend a little of what is left on learning about the problem, if that helps to judge a round."""
 
@@ -161,6 +182,20 @@ class Outcome(Generic[Run]):
     best: Round[Run]
     stopped_by: StoppedBy
     gave_up: bool
+    seconds_needed: float | None = None
+    """For a tolerance that time alone stood in the way of: the limit that is forecast to reach it."""
+
+
+def unmet_tolerance(what: str, half_width: float, seconds_needed: float | None) -> str:
+    """Return the warning, which names the value that holds a tolerance up."""
+    warning = f"the tolerance was not reached: {what} has a half-width of {half_width:.2g}."
+    if seconds_needed is None:
+        return f"{warning} Raise -n or --seconds."
+    if seconds_needed == math.inf:
+        return f"{warning} No N within the limit would reach it, so loosen it."
+    digits = 1 - math.floor(math.log10(max(seconds_needed, 1)))
+    seconds = math.ceil(seconds_needed * 10**digits) / 10**digits
+    return f"{warning} Reaching it would take {in_words(seconds)}: add --seconds {seconds:.12g}, or loosen it."
 
 
 class Driver(Generic[Run]):
@@ -177,6 +212,10 @@ class Driver(Generic[Run]):
         self._first_size = sources[0].first_size(stop)
         self._rounds_of_size: Counter[int] = Counter()
         self._seconds_a_sample: dict[Source[Run], float] = {}
+        self._half_widths: dict[int, float] = {}
+        """The leader's, at each size that has a trusted one."""
+        self._half_width = math.inf
+        self._share_of_time = 1.0
         self._contested_size = 0
         self._gave_up = False
         self._cut_short_by: StoppedBy | None = None
@@ -192,24 +231,39 @@ class Driver(Generic[Run]):
                 reason = self._step()
         except KeyboardInterrupt:
             reason = "interrupt"
-        return Outcome(self._best, reason, self._gave_up)
+        return Outcome(self._best, reason, self._gave_up, self._seconds_needed(reason))
+
+    def _seconds_needed(self, reason: StoppedBy) -> float | None:
+        is_for_lack_of_time = reason == "seconds" or (reason == "n" and not self._stop.n)
+        if not (self._stop.tolerance and is_for_lack_of_time):
+            return None
+        self._take_stock()
+        if self._half_width == math.inf:
+            return None
+        if self._best.total * self._growth_to_tolerance() > self._samples_left():
+            return None if self._stop.n else math.inf
+        of_the_rounds = _ALL_ROUNDS * self._best.seconds * self._growth_to_tolerance()
+        return (self._clock() + of_the_rounds) / self._share_of_time
 
     def _step(self) -> StoppedBy | None:
         """Run the next round if there is one. Return why the work ends here, or None to go on."""
         stop, best = self._stop, self._best
         if stop.open_ended:
             best.source.between_rounds(best, self._samples_left(), self._seconds_left())
-        is_large_enough = best.total >= min(best.source.fewest_for_a_tolerance, stop.most_samples)
-        half_width = best.source.half_width(best) if stop.tolerance and is_large_enough else math.inf
+        elif best.total >= self._samples_left():
+            return "n"
+        self._take_stock()
+        is_large_enough = best.total >= self._fewest_for_a_tolerance()
+        half_width = self._half_width if is_large_enough else math.inf
         if stop.tolerance and half_width <= stop.tolerance:
             if not self._repeats or best.samples >= 2 * best.total:
                 return "tolerance"
             return self._repeat() if best.total <= self._samples_left() else "n"
         if best.total >= self._samples_left():
             return "n"
-        if stop.tolerance and not (stop.n or stop.seconds) and best.total >= GIVE_UP_SAMPLES:
-            self._gave_up = best.source.is_hopeless(best, stop)
-            if self._gave_up:
+        if stop.tolerance and not (stop.n or stop.seconds):
+            self._gave_up = best.total >= GIVE_UP_SAMPLES and best.source.is_hopeless(best, stop)
+            if self._gave_up or self._would_take_too_long():
                 return "n"
         if self._seconds_left() < 0:
             return "seconds"
@@ -220,6 +274,47 @@ class Driver(Generic[Run]):
         if self._is_time_for_a_contest(size):
             return self._contest()
         return self._grow(size)
+
+    def _take_stock(self) -> None:
+        best = self._best
+        self._half_width = best.source.half_width(best)
+        self._share_of_time = best.source.share_of_time(best)
+        if 0 < self._half_width < math.inf:
+            self._half_widths.setdefault(best.total, self._half_width)
+
+    def _fewest_for_a_tolerance(self) -> int:
+        return min(self._best.source.fewest_for_a_tolerance, self._stop.most_samples)
+
+    def _would_take_too_long(self) -> bool:
+        best = self._best
+        shortest = _LONGER_THAN_LOADING if best.total == self._first_size else _LONG_ENOUGH_TO_TIME
+        return best.seconds > shortest and self._clock() + self._forecast() > _PATIENCE
+
+    def _growth_to_tolerance(self) -> float:
+        """Return the power of two that N must still grow by, if the half-width goes on falling as it has."""
+        assert self._stop.tolerance
+        growth = max(2, self._fewest_for_a_tolerance() / self._best.total)
+        if self._half_width == math.inf:
+            return max(growth, _BLIND_GROWTH)
+        excess = min(self._half_width / self._stop.tolerance, limits.SAMPLES**_FASTEST_ALPHA)
+        return 2.0 ** math.ceil(math.log2(max(growth, excess ** (1 / self._alpha()))))
+
+    def _alpha(self) -> float:
+        total = self._best.total
+        smaller = sorted(size for size in self._half_widths if size < total)
+        if not smaller or total not in self._half_widths:
+            return _SLOWEST_ALPHA
+        size = max((size for size in smaller if _SPAN_FOR_AN_ALPHA * size <= total), default=smaller[0])
+        alpha = math.log(self._half_widths[size] / self._half_widths[total]) / math.log(total / size)
+        return min(max(alpha, _SLOWEST_ALPHA), _FASTEST_ALPHA)
+
+    def _forecast(self) -> float:
+        """Return the seconds from the end of the latest round to the first limit."""
+        best = self._best
+        growth = self._samples_left() / best.total
+        if self._stop.tolerance:
+            growth = min(growth, self._growth_to_tolerance() * (2 if self._repeats else 1))
+        return min(best.seconds * growth, self._seconds_left())
 
     def _grow(self, size: int) -> StoppedBy | None:
         larger = self._round(self._best.source, size, self._deadline())
@@ -299,7 +394,7 @@ class Driver(Generic[Run]):
         return self._stop.most_samples - self._best.source.spent
 
     def _deadline(self) -> float:
-        return self._stop.seconds or math.inf
+        return self._share_of_time * (self._stop.seconds or math.inf)
 
     def _seconds_left(self) -> float:
         return self._deadline() - self._clock()
@@ -311,12 +406,18 @@ class Driver(Generic[Run]):
         self._rounds_of_size[total] += 1
         ended: list[Run] = []
         so_far: Run | None = None
+        is_first = self._rounds_of_size.total() == 1
+        half_width, end = self._half_width, math.inf if is_first else began + self._forecast()
         try:
             for result in in_order(_in_one_queue(pieces_of_runs), self._jobs):
+                progress.report(progress.Status(f"Sampling at N = {total:,}", half_width, end - self._clock()))
                 if result is None:
                     assert so_far is not None
                     ended.append(so_far)
                     so_far = None
+                    if is_first and progress.is_watched() and self._clock() > began + _LONGER_THAN_LOADING:
+                        half_width = source.half_width(Round(source, total, 0.0, list(ended)))
+                        end = began + (self._clock() - began) * source.run_count / len(ended)
                 elif self._clock() > deadline:
                     raise TimeIsUpError
                 else:

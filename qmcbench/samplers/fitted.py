@@ -9,15 +9,14 @@ component, so each gets even points of its own (Owen and Zhou, 2000).
 from dataclasses import dataclass, replace
 from typing import Self
 
-from qmcbench.core.compiling import clock_without_compiling
 from qmcbench.core.errors import InputError
 from qmcbench.core.options import loaded_field
 from qmcbench.model.query import Query
 from qmcbench.samplers.base import COUNT, RAO_BLACKWELL, SAMPLERS, Plan, Sampler
 from qmcbench.sequences.base import Sequence
 
-_SHORTEST_SEARCH = 1.0
-"""Seconds. Without the search no answer is trusted, so even the tightest limit on time lets it run this long."""
+_PLANNING_FACTOR = 2.5
+"""Without the search no answer is trusted, so it may take most of the time, where other plans take about a third."""
 
 
 @SAMPLERS.register("fitted")
@@ -38,18 +37,17 @@ class Fitted(Sampler):
         return 1 + len(query.free)
 
     def within(self, seconds: float) -> Self:
-        return replace(self, planning_seconds=max(seconds, _SHORTEST_SEARCH))
+        return replace(self, planning_seconds=_PLANNING_FACTOR * seconds)
 
     def hybrid_plan(self, query: Query, nodes: list[int], estimator: str, seed: int) -> Plan:
         # Imported here, so that a discrete network never loads SciPy's special functions for it.
         from qmcbench.samplers.hybrid.fitting import Search
-        from qmcbench.samplers.hybrid.lowering import Lowered
+        from qmcbench.samplers.hybrid.lowering import lower
         from qmcbench.samplers.hybrid.plan import HybridPlan
 
-        deadline = clock_without_compiling() + (self.planning_seconds or float("inf"))
-        lowered = Lowered(query, nodes, is_fitted=True)
+        lowered = lower(query, nodes, is_fitted=True)
         if not any(each.is_score for each in lowered.inputs):
             return HybridPlan(query, lowered, nodes, estimator, seed)
-        search = Search(lowered, is_late=lambda: clock_without_compiling() > deadline)
+        search = Search(lowered, self.planning_seconds)
         fit = search.fit(seed)
         return HybridPlan(query, lowered, nodes, estimator, seed, fit, search.evaluations)

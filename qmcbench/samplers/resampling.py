@@ -21,6 +21,14 @@ def systematic_parents(running_totals: np.ndarray, generator: np.random.Generato
     return np.repeat(np.arange(count), np.diff(np.minimum(ends, count), prepend=0))
 
 
+def shuffled_parents(weights: np.ndarray, count: int, generator: np.random.Generator) -> np.ndarray:
+    """Resample particles that came from even points. Every k-th of those may fill only a corner of the cube."""
+    order = generator.permutation(np.flatnonzero(weights))
+    totals = weights[order].cumsum()
+    evenly = (np.arange(count) + generator.random()) / count * totals[-1]
+    return order[np.minimum(totals.searchsorted(evenly, side="right"), len(order) - 1)]
+
+
 def effective_eves(eve_indices: np.ndarray) -> float:
     """Kish's number for the shares of the starting particles. Copies drift apart again, so it errs on the low side."""
     return len(eve_indices) ** 2 / float((np.bincount(eve_indices).astype(float) ** 2).sum())
@@ -54,6 +62,6 @@ def filter_particles(
         log_z += math.log(weights.mean())
         weights /= weights.mean()
         if number == last_weighted or count / (weights**2).mean() < _RESAMPLE_BELOW * count:
-            parents = systematic_parents(weights.cumsum(), generator)
+            parents = shuffled_parents(weights, count, generator)
             states, eve_indices, weights = states[:, parents], eve_indices[parents], np.ones(count)
     return states, log_z, effective_eves(eve_indices)

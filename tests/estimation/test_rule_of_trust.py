@@ -156,7 +156,9 @@ def method(found, log_bound=UNPROVED, doubt=None, must_be_confirmed=True, missed
 def verdict(monkeypatch):
     """The whole rule, on methods whose answers are given."""
     task = cross_check.Task(Query(load_network("coma")), [0], seed=0, jobs=1)
-    monkeypatch.setattr(cross_check, "sample", lambda task, choice, stop: (choice.found, "n"))
+    monkeypatch.setattr(
+        cross_check, "sample", lambda task, choice, stop: (choice.found, SimpleNamespace(stopped_by="n"))
+    )
 
     def judge(first, second=None, truth=None):
         monkeypatch.setattr(cross_check, "second_method", lambda _, asker, *rest: second if asker is first else None)

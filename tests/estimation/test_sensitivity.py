@@ -211,3 +211,27 @@ def test_a_tolerance_waits_for_a_rare_outcome():
 def test_named_states_are_not_taken_for_numbers():
     with pytest.raises(qmcbench.InputError, match="Choose a state"):
         qmcbench.sensitivity("alarm", of="BP")
+
+
+@pytest.mark.parametrize(("lowest", "is_trusted"), [(0, False), (5, True)])
+def test_a_pole_that_no_point_comes_near_withholds_the_indices(network, lowest, is_trusted):
+    path = network(f"k: TruncNormal(30, 7.5, {lowest})", "z: Normal(0, 1)", "g: 20 / k^0.6 + z")
+    for seed in range(3):
+        answer = qmcbench.sensitivity(path, n=2**10, seed=seed)
+        assert answer.trusted == is_trusted
+        assert is_trusted or "a tail of 'k'" in answer.warnings[0]
+
+
+def test_a_model_that_is_undefined_far_out_keeps_its_indices(network):
+    assert qmcbench.sensitivity(network("x: Normal(7, 1)", "z: Normal(0, 1)", "g: Sqrt(x) + z"), n=2**10).trusted
+
+
+def test_the_intervals_allow_for_a_long_tail(network):
+    """The variance of U^-k is 1 / (1 - 2k) - 1 / (1 - k)², and most runs fall short of it alike."""
+    power = 0.21
+    variance = 1 / (1 - 2 * power) - 1 / (1 - power) ** 2
+    path = network(f"x: Uniform(0, 1)^(-{power})", f"z: Normal(0, {variance**0.5})", "g: x + z")
+    answers = [each for seed in range(60) if (each := qmcbench.sensitivity(path, n=2**12, seed=seed)).trusted]
+    covered = [abs(each.total["x"] - 0.5) <= each.total_half_widths["x"] for each in answers]
+    assert len(answers) >= 15
+    assert np.mean(covered) >= 0.93

@@ -8,10 +8,11 @@ from types import SimpleNamespace
 import pytest
 
 from qmcbench import InputError
+from qmcbench.core import progress
 from qmcbench.core.shares import blocks, share_of
 from qmcbench.estimation.intervals import RUNS
 from qmcbench.estimation.networks.runs import NetworkRuns
-from qmcbench.estimation.sequential import FIRST_ROUND, GIVE_UP_SAMPLES, Driver, Source, Stop
+from qmcbench.estimation.sequential import FIRST_ROUND, GIVE_UP_SAMPLES, Driver, Source, Stop, unmet_tolerance
 
 
 @dataclass
@@ -178,3 +179,47 @@ def test_a_networks_first_round_is_a_short_trial_unless_that_would_be_slow(secon
     sequence = SimpleNamespace(component=SimpleNamespace(randomised=True, extensible=True))
     source = NetworkRuns(None, SimpleNamespace(plan=plan, method=SimpleNamespace(sequence=sequence)))
     assert least < RUNS * seconds_a_run + source.first_size(Stop(seconds=10)) * plan.seconds_a_sample < most
+
+
+def outcome_of(stop, repeats=False, **options):
+    work = Work()
+    return Driver([Counting(work, **options)], stop, work.clock, jobs=1, repeats=repeats).run(), work
+
+
+@pytest.mark.parametrize("repeats", [False, True])
+def test_a_tolerance_that_would_take_long_ends_early_and_says_how_long(repeats):
+    early, work = outcome_of(Stop(tolerance=3e-5), repeats)  # it needs 1,111 seconds of samples
+    assert (early.stopped_by, early.gave_up) == ("n", False)
+    assert work.clock() < 5
+    assert 1111 < early.seconds_needed < 10 * 1111
+    assert outcome_of(Stop(tolerance=3e-5, seconds=early.seconds_needed), repeats)[0].stopped_by == "tolerance"
+
+
+def test_the_forecast_follows_the_rate_that_was_seen(monkeypatch):
+    """At the rate of random points this would take hours."""
+    monkeypatch.setattr(Counting, "half_width", lambda self, latest: 1 / sum(latest.runs))
+    assert outcome_of(Stop(tolerance=1e-8))[0].stopped_by == "tolerance"
+
+
+def test_what_is_needed_is_said_only_where_time_is_the_cause():
+    assert outcome_of(Stop(tolerance=1e-4, seconds=1))[0].seconds_needed > 100
+    assert outcome_of(Stop(tolerance=1e-4, n=10**6))[0].seconds_needed is None
+    assert outcome_of(Stop(tolerance=1e-9))[0].seconds_needed == math.inf
+    assert unmet_tolerance("x", 0.012, 1234).endswith("about 22 minutes: add --seconds 1300, or loosen it.")
+
+
+def test_a_source_leaves_time_for_the_work_after_it(monkeypatch):
+    monkeypatch.setattr(Counting, "share_of_time", lambda self, latest: 1 / 4)
+    assert 1.5 < outcome_of(Stop(seconds=10))[1].clock() < 2.6
+    assert Stop(seconds=10).shared(elapsed=4, parts=3).seconds == 6
+
+
+@pytest.mark.parametrize("first_size", [FIRST_ROUND, 2**23])
+def test_progress_has_the_half_width_so_far_and_a_true_forecast(first_size, monkeypatch):
+    monkeypatch.setattr(Counting, "first_size", lambda self, stop: first_size)
+    work, seen = Work(), []
+    with progress.watching(lambda status: seen.append((work.clock(), status))):
+        Driver([Counting(work)], Stop(n=2**23), work.clock, jobs=1).run()
+    now, halfway = next(each for each in seen if each[0] > 4)
+    assert now + halfway.seconds_left == pytest.approx(work.clock(), rel=0.01)
+    assert 2**-11.5 < halfway.half_width <= 2**-6

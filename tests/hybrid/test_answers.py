@@ -331,3 +331,41 @@ def test_a_point_mass_that_rounding_has_spread_still_equals_its_bound():
     network = hybrid(x="Lognormal(0, 1)", kept="x - Max(x - 0.1, 0)")
     found = infer(network, expect=["kept > 0.1", "kept >= 0.1"]).expectations
     assert list(found.values()) == pytest.approx([0, stats.norm.sf(math.log(0.1))], abs=1e-4)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("options", [{}, {"tolerance": 0.01}, {"n": 2**22}], ids=str)
+def test_values_that_span_hundreds_of_powers_of_ten(sign, options):
+    answer = infer(hybrid(x="Normal(0, 1)", y=f"{sign} * Exp(100 * x)"), **options)
+    summary, half_widths = answer.summaries["y"], answer.summary_half_widths["y"]
+    assert (summary["mean"], summary["sd"], answer.stopped_by) == (None, None, "n")
+    for key, truth in zip(("q05", "q50", "q95"), np.sort(sign * np.exp(100 * stats.norm.ppf([0.05, 0.5, 0.95])))):
+        assert abs(summary[key] - truth) <= 2 * half_widths[key] < 0.2 * abs(truth)
+    assert ("not reached for the mean of the node 'y'" in answer.warnings[-1]) == ("tolerance" in options)
+
+
+@pytest.mark.parametrize(
+    ("lowest", "power", "withheld"), [(0, 0.4, []), (0, 0.6, ["sd"]), (0, 1.2, ["mean", "sd"]), (5, 1.2, [])]
+)
+def test_a_pole_at_the_far_end_of_a_draw(lowest, power, withheld):
+    """No sample comes near 0, and yet a power of 1/2 makes the variance infinite, and one of 1 the mean."""
+    summary = infer(hybrid(k=f"TruncNormal(30, 7.5, {lowest})", y=f"1 / k^{power}"), n=2**14).summaries["y"]
+    assert [key for key, value in summary.items() if value is None] == withheld
+
+
+def test_a_rare_outcome_that_was_seen_is_not_called_unseen():
+    answer = infer(hybrid(x="Uniform(0, 1)", y="If(x < 1e-4, 1000, 0)"), n=2**16)
+    assert [warning.split(",")[1][:24] for warning in answer.warnings] == [" the standard deviation "]
+
+
+@pytest.mark.parametrize("exact", [True, False])
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [("0.1 * x + 0.2 * x", "0.3 * x"), ("0.1 * k + 0.2 * k", "0.3 * k"), ("x / 3 * 7 / 7 * 3", "x")],
+)
+def test_what_is_equal_on_paper_is_equal(first, second, exact):
+    network = hybrid(k=[0.5, 0.5], x="Normal(5, 1)", a=first, b=second)
+    answer = infer(network, expect=["a < b", "a <= b", "a > b", "a >= b"], exact=exact)
+    assert answer.exact == exact
+    assert list(answer.expectations.values()) == pytest.approx([0, 1, 0, 1])

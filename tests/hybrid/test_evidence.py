@@ -364,3 +364,39 @@ def test_a_node_that_a_finding_puts_on_an_edge_is_in_the_interval_above(write):
     nodes = "x: Lognormal(0, 1)", "t: {equation: 'x * Lognormal(0, 1)', intervals: [0, 3, inf]}", "twice: 2 * t"
     write("edge.yaml", "nodes:\n  " + "\n  ".join(nodes))
     assert list(infer("edge.yaml", {"twice": 6}).marginals["t"].values()) == pytest.approx([0, 1])
+
+
+def test_the_bound_on_the_weights_excuses_no_state_that_matters():
+    """The state holds 0.5 % of the posterior, and 4,096 samples would draw it once in five times."""
+    network = hybrid(s=[1 - 5e-5, 5e-5], x="Normal(0, 1)", alarm="Bernoulli(If(s = s1, 1, 0.01))")
+    answer = infer(network, {"alarm": 1}, sampler="likelihood-weighting", n=2**12)
+    assert "tempering finds a part" in answer.warnings[-1]
+
+
+@pytest.mark.parametrize("sampler", ["logic", "likelihood-weighting", "fitted"])
+def test_an_intervention_is_no_finding(sampler):
+    answer = infer(hybrid(x="Normal(0, 1)", y="Normal(x, 1)", z="Uniform(0, y)"), do={"y": 4}, sampler=sampler, n=2**12)
+    assert (answer.summaries["z"]["mean"], answer.log10_evidence) == pytest.approx((2, 0))
+
+
+@pytest.mark.parametrize("sequence", [None, "halton", "lattice"])
+def test_resampled_rows_leave_the_other_nodes_alone(sequence):
+    """Every k-th of some even points lies in one part of the cube."""
+    network = hybrid(**dict.fromkeys("xyzw", "Normal(0, 1)"))
+    signs = np.sign(qmcbench.sample(network, 2**12, given="x > 0", sequence=sequence).to_numpy())
+    moments = signs.T @ signs / len(signs)
+    assert np.abs(moments - np.eye(4)).max() < 5 / math.sqrt(len(signs))
+
+
+@pytest.mark.parametrize(
+    ("text", "deviation", "finding"),
+    [
+        ("1 + 0.1 * n", lambda n: 1 + 0.1 * n, 7),
+        ("Sqrt(n)", np.sqrt, 7.3),
+        ("(n + 1)^2 / 8", lambda n: (n + 1) ** 2 / 8, 7),
+    ],
+)
+def test_noise_that_grows_with_a_count_has_no_point_mass_at_the_finding(text, deviation, finding):
+    counts = np.arange(int(text == "Sqrt(n)"), 60)
+    truth = stats.poisson.pmf(counts, 5) @ stats.norm.pdf(finding, counts, deviation(counts))
+    assert has_evidence(infer(hybrid(n="Poisson(5)", y=f"Normal(n, {text})"), {"y": finding}, n=2**14), truth)

@@ -4,7 +4,7 @@ from qmcbench.core.errors import InputError, quoted
 from qmcbench.core.registry import Named
 from qmcbench.estimation.answers.integral import Integral
 from qmcbench.estimation.integrals.runs import IntegralRuns, Task
-from qmcbench.estimation.sequential import Driver
+from qmcbench.estimation.sequential import Driver, unmet_tolerance
 from qmcbench.integrals.samplers.base import Integrator
 
 
@@ -31,7 +31,7 @@ def estimate_integral(task: Task, samplers: list[Named[Integrator]], jobs: int) 
     elif stop.tolerance and outcome.stopped_by != "tolerance":
         half_width = estimate.half_width_for(task.relative)
         if half_width > stop.tolerance:
-            warnings.append(f"the tolerance was not reached: the half-width is {half_width:.2g}. {advice}")
+            warnings.append(f"{unmet_tolerance('the integral', half_width, outcome.seconds_needed)} {advice}")
         else:
             warnings.append(
                 "the half-width is within the tolerance, but no further round confirmed it. Raise -n or --seconds."

@@ -57,8 +57,8 @@ def find_doubt(
 
 def _sample_or_interrupt(task: Task, choice: Choice, stop: Stop) -> Pooled:
     """A cross-check that Ctrl-C cut short proves nothing."""
-    pooled, stopped_by = sample(task, choice, stop)
-    if stopped_by == "interrupt":
+    pooled, outcome = sample(task, choice, stop)
+    if outcome.stopped_by == "interrupt":
         raise KeyboardInterrupt
     return pooled
 

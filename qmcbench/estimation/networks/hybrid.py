@@ -28,14 +28,15 @@ from qmcbench.estimation.sequential import (
     Stop,
     StoppedBy,
     stopwatch,
+    unmet_tolerance,
 )
 from qmcbench.model.helper_nodes import as_condition, without_findings
 from qmcbench.model.pruning import ImpossibleEvidenceError
 from qmcbench.model.query import Query
 from qmcbench.samplers.base import COUNT, RAO_BLACKWELL, Piece
 from qmcbench.samplers.diagnostics import Doubt
-from qmcbench.samplers.hybrid.fitting import Search
-from qmcbench.samplers.hybrid.lowering import Lowered
+from qmcbench.samplers.hybrid.fitting import Fit, Search
+from qmcbench.samplers.hybrid.lowering import lower
 from qmcbench.samplers.hybrid.particles import Probe
 from qmcbench.samplers.hybrid.plan import HybridPlan, Summarised
 from qmcbench.samplers.tally import Tally
@@ -51,10 +52,19 @@ _RARE = 1e-3
 """To a relative error, a probability below this is found sooner as evidence of its own."""
 _SLOWEST_ALPHA, _TYPICAL_ALPHA, _FASTEST_ALPHA = 0.5, 0.75, 1.5
 """Scrambled nets reach the last on smooth integrands in few dimensions."""
-_OUT_OF_REACH = 100
-"""A very large round whose half-width is still this many tolerances would need hours."""
+_SEARCH_SHARE = 0.85
+"""Of the time left. Without the search no answer is trusted, so it may take most of it."""
 _RANDOM_SAMPLES = _SAMPLES_TO_JUDGE_ROWS = 2**16
 _NAMED_NODES = 5
+_STATISTICS = ("mean", "standard deviation", "5 % quantile", "median", "95 % quantile")
+
+
+class Widest(NamedTuple):
+    """The value that is furthest from a tolerance."""
+
+    half_width: float
+    what: str
+    seconds_needed: float | None = None
 
 
 class Sampled(NamedTuple):
@@ -65,8 +75,8 @@ class Sampled(NamedTuple):
     """None if no sample fitted the evidence."""
     stopped_by: StoppedBy
     doubt: Doubt | None
-    shortfall: float
-    """What the tolerance was compared with."""
+    widest: Widest | None
+    """None if there is no tolerance, or a doubt."""
     fitting_samples: int
 
 
@@ -77,36 +87,43 @@ def sampled_summaries(task: Task, wishes: Wishes, stop: Stop, clock: Clock) -> I
     log_z, z_half_width = pooled.tally.log_evidence, pooled.relative_half_width_of_z
     values = {} if summary is None else {each.node: row for each, row in zip(found.plan.summarised, summary.values)}
     widths = None if summary is None or summary.half_widths is None else dict(zip(values, summary.half_widths))
-    warnings, shortfall = [], found.shortfall
+    warnings, unmet = [], [found.widest]
 
-    for node in [] if doubt else _rare_expectations(task, found):
+    rare_nodes = [] if doubt else _rare_expectations(task, found.plan, summary)
+    runs_after = len(rare_nodes) + _needs_a_run_of_the_limits(query)
+    for number, node in enumerate(rare_nodes):
+        its_stop = stop.shared(clock(), runs_after - number)
         try:
-            rare = sample_hybrid(replace(task, query=as_condition(query, node), nodes=[]), wishes, stop, clock)
+            rare = sample_hybrid(replace(task, query=as_condition(query, node), nodes=[]), wishes, its_stop, clock)
         except ImpossibleEvidenceError:
             continue
         if rare.doubt:
             warnings.append(f"{query.title(node)} has only its plain estimate, because {rare.doubt.cause}.")
-            shortfall = math.inf
+            unmet.append(Widest(math.inf, query.title(node)))
             continue
         values[node][MEAN] = min(1, math.exp(rare.pooled.tally.log_evidence - log_z))
         if widths is not None:
             relative = math.hypot(z_half_width or 0, rare.pooled.relative_half_width_of_z or 0)
-            widths[node][MEAN], shortfall = relative * values[node][MEAN], max(shortfall, relative)
+            widths[node][MEAN] = relative * values[node][MEAN]
+            needed = rare.widest and rare.widest.seconds_needed
+            unmet.append(Widest(relative, query.title(node), needed and needed * (1 + runs_after)))
 
     if query.limits and not doubt:  # Pr(e) is among the samples that the limits keep
-        model = without_findings(query)
-        has_findings = len(query.evidence) > len(model.evidence)
-        kept = sample_hybrid(replace(task, query=model, nodes=[]), wishes, stop, clock) if has_findings else found
+        kept = found
+        if _needs_a_run_of_the_limits(query):
+            kept = sample_hybrid(replace(task, query=without_findings(query), nodes=[]), wishes, stop, clock)
         log_z, doubt = log_z - kept.pooled.tally.log_evidence, kept.doubt
         if z_half_width is not None:
             z_half_width = 0.0 if kept is found else math.hypot(z_half_width, kept.pooled.relative_half_width_of_z or 0)
 
     if summary is not None and not doubt:
         warnings += _withholding(task, found.plan, summary, values if not wishes.anyway else {})
+    stopped_by = found.stopped_by
     if doubt:
         warnings.append(doubt.warning)
-    elif stop.tolerance and shortfall > stop.tolerance:
-        warnings.append(f"the tolerance was not reached: the largest half-width is {shortfall:.2g}, in its terms.")
+    elif stop.tolerance and (warning := _why_unmet(task, found, stop, unmet)):
+        warnings.append(warning)
+        stopped_by = "n" if stopped_by == "tolerance" else stopped_by
     is_shown = summary is not None and (wishes.anyway or not doubt)
     log10_z = query.in_log10(log_z) if is_shown else None
     if not is_shown:
@@ -123,10 +140,25 @@ def sampled_summaries(task: Task, wishes: Wishes, stop: Stop, clock: Clock) -> I
         sampler=found.choice.method.sampler.label,
         sequence=found.choice.method.sequence.label,
         estimator=found.choice.method.estimator,
-        stopped_by=found.stopped_by,
+        stopped_by=stopped_by,
         trusted=not doubt,
         warnings=tuple(warnings),
     )
+
+
+def _why_unmet(task: Task, found: Sampled, stop: Stop, candidates: list[Widest | None]) -> str | None:
+    assert stop.tolerance and found.summary is not None
+    widest = max(filter(None, candidates), key=lambda each: each.half_width, default=None)
+    if widest and widest.half_width == math.inf:
+        return f"the tolerance was not reached: {widest.what} may be 0, or is too rare to find. Leave out --relative."
+    if widest and (widest.half_width > stop.tolerance or widest.seconds_needed):
+        return unmet_tolerance(widest.what, widest.half_width, widest.seconds_needed)
+    for scored, is_withheld in zip(found.plan.summarised, found.summary.is_withheld):
+        column = MEAN if is_withheld[MEAN] or scored.node in task.query.expectations else DEVIATION
+        if is_withheld[column] and scored.node in task.held:
+            what = f"the {_STATISTICS[column]} of {task.query.title(scored.node)}"
+            return f"the tolerance was not reached for {what}, which is withheld. It holds for the values that are not."
+    return None
 
 
 def sample_hybrid(task: Task, wishes: Wishes, stop: Stop, clock: Clock) -> Sampled:
@@ -137,27 +169,29 @@ def sample_hybrid(task: Task, wishes: Wishes, stop: Stop, clock: Clock) -> Sampl
         sources = sources[:1]  # there are no error bars to compare
     fit = next((source.plan.fit for source in sources if source.plan.fit), None)
     if not fit and sources[0].plan.is_weighted and not _is_likely(sources[0].plan):
-        search = Search(Lowered(task.query, [], is_fitted=True), is_late=lambda: False)
-        fit = search.fit(derive_seed(task.seed, "cross-check"))
-    for source in sources:
-        source.probes = fit.probes(source.plan.fit.mixture if source.plan.fit else None) if fit else []
+        lowered, left = lower(task.query, [], is_fitted=True), stop.after(clock()).seconds
+        fit = Search(lowered, left and _SEARCH_SHARE * left).fit(derive_seed(task.seed, "cross-check"))
+    if fit:
+        for source in sources:
+            source.check_against(fit)
 
     outcome = Driver(sources, stop, clock, task.jobs).run()
     winner = next(source for source in sources if source is outcome.best.source)
     pooled, summary = winner.estimate(outcome.best)
     doubt = winner.find_doubt(outcome.best)
-    if not doubt and summary and _is_unlike_random_points(task, winner, pooled, summary):
+    if not doubt and summary and _is_unlike_random_points(task, winner, pooled, summary, stop.after(clock())):
         doubt = trust.UNEVEN_SEQUENCE
-    shortfall = winner.half_width(outcome.best) if stop.tolerance and not doubt else 0.0
+    widest = winner.widest(outcome.best) if stop.tolerance else None
+    widest = widest and widest._replace(seconds_needed=outcome.seconds_needed)
     fitting = sum(source.plan.fitting_samples for source in sources)
-    return Sampled(winner.choice, winner.plan, pooled, summary, outcome.stopped_by, doubt, shortfall, fitting)
+    return Sampled(winner.choice, winner.plan, pooled, summary, outcome.stopped_by, doubt, widest, fitting)
 
 
 def plan_for_rows(query: Query, seed: int) -> tuple[HybridPlan, float]:
     """Return a plan whose weights pass the rule of trust, and the share of its points that are effective."""
     task, wishes = Task(query, query.free, seed, jobs=1), Wishes(None, None, COUNT, exact_may_check=False, anyway=False)
     if not query.evidence.keys() - query.interventions:
-        return HybridPlan(query, Lowered(query, query.free), query.free, COUNT, seed), 1.0
+        return HybridPlan(query, lower(query, query.free), query.free, COUNT, seed), 1.0
     found = sample_hybrid(task, wishes, Stop(_SAMPLES_TO_JUDGE_ROWS), stopwatch())
     if found.doubt:
         raise RunError(
@@ -204,11 +238,14 @@ class HybridRuns(NetworkRuns):
         super().__init__(task, choice)
         assert isinstance(choice.plan, HybridPlan)
         self.choice, self.plan, self._stop, self._pace = choice, choice.plan, stop, pace
-        self.probes: list[Probe] = []
-        """What the cross-check found, unless it failed or was not needed."""
+        self._probes: list[Probe] = []
+        self._failure: Doubt | None = None
         self._latest: tuple[list[Tally], Pooled, Summary | None] | None = None
         self._plans: dict[int, HybridPlan] = {}
         """For each size, since the repeats of a round must share their bins."""
+
+    def check_against(self, fit: Fit) -> None:
+        self._probes, self._failure = fit.probes(self.plan.fit and self.plan.fit.mixture), fit.failure
 
     def first_size(self, stop: Stop) -> int:
         if not stop.open_ended and not self.plan.is_weighted and stop.most_samples <= _LONGEST_WITHOUT_A_PREVIEW:
@@ -225,13 +262,19 @@ class HybridRuns(NetworkRuns):
         self._plan = self._plans[total]
         return super().runs(total, repeat, deadline)
 
+    def share_of_time(self, latest: Round[Tally]) -> float:
+        """Each rare probability takes a run of its own afterwards, and so do the limits of the file."""
+        task, summary = self._task, self.estimate(latest)[1]
+        rare = _rare_expectations(task, self.plan, summary)
+        return 1 / (1 + len(rare) + (bool(task.nodes) and _needs_a_run_of_the_limits(task.query)))
+
     def between_rounds(self, latest: Round[Tally], samples_left: int, seconds_left: float) -> None:
         self._pace.observe(latest.total, self._contested_width(latest))
 
     def estimate(self, latest: Round[Tally]) -> tuple[Pooled, Summary | None]:
         if self._latest is None or self._latest[0] is not latest.runs:
             pooled = pool(self.plan, latest.runs)
-            summary = summarise(self.plan.summarised, latest.runs, pooled.tally) if pooled.tally.weight else None  # type: ignore[arg-type]
+            summary = summarise(self.plan, latest.runs, pooled.tally) if pooled.tally.weight else None  # type: ignore[arg-type]
             self._latest = latest.runs, pooled, summary
         return self._latest[1:]
 
@@ -239,24 +282,31 @@ class HybridRuns(NetworkRuns):
         """A round in doubt has no half-width, so the driver takes more samples or the rival."""
         plan, tally = self.plan, self.estimate(latest)[0].tally
         if doubt := plan.diagnose(latest.runs, self._task.nodes):
-            return doubt
+            return self._failure or doubt  # the search's failure is then the cause, and has the advice that helps
         harmless_weight = max(_LARGEST_UNSEEN * tally.samples / RULE_OF_THREE, 2 / _LIKELY_EVIDENCE)
         if not plan.is_weighted or plan.log_bound - tally.log_evidence <= math.log(harmless_weight):
             return None
-        if not self.probes:
-            cause = "the search for the posterior failed, so a mode that all runs missed cannot be ruled out"
-            return Doubt(cause, "Allow more --seconds, or widen a very narrow finding")
-        if any(probe.finds_unseen_mass(tally.log_evidence, tally.samples) for probe in self.probes):
+        if not self._probes:  # the trial took the evidence for likely, and it is not
+            return self._failure or Doubt("too few samples fit the evidence", "Take more samples, or name no method")
+        if any(probe.finds_unseen_mass(tally.log_evidence, tally.samples) for probe in self._probes):
             cause = "tempering finds a part of the posterior that the samples hardly reach"
             return Doubt(cause, "Take more samples, or name no method")
         return None
 
     def half_width(self, latest: Round[Tally]) -> float:
-        widths = self._widths(latest)
-        return math.inf if widths is None else float(np.concatenate(widths).max(initial=0))
+        widest = self.widest(latest)
+        return widest.half_width if widest else math.inf
 
-    def is_hopeless(self, latest: Round[Tally], stop: Stop) -> bool:
-        return self.half_width(latest) > _OUT_OF_REACH * (stop.tolerance or 0)
+    def widest(self, latest: Round[Tally]) -> Widest | None:
+        if (widths := self._widths_of_summaries(latest)) is None:
+            return None
+        pooled, query = self.estimate(latest)[0], self._task.query
+        candidates = [Widest(*self._task.widest_marginal(pooled)), Widest(self._width_of_evidence(pooled), "Pr(e)")]
+        if widths.size:
+            row, column = np.unravel_index(widths.argmax(), widths.shape)
+            title = query.title(self.plan.summarised[row].node)
+            candidates.append(Widest(float(widths.max()), f"the {_STATISTICS[column]} of {title}"))
+        return max(candidates, key=lambda each: each.half_width)
 
     def rank(self, latest: Round[Tally]) -> tuple[float, ...]:
         """If both rivals are in doubt, as they can be in the first round, the leader stays."""
@@ -267,14 +317,20 @@ class HybridRuns(NetworkRuns):
 
     def _contested_width(self, latest: Round[Tally]) -> float:
         """Toward a tolerance the widest interval decides, and otherwise those of the means and the marginals."""
-        if self._stop.tolerance or (widths := self._widths(latest)) is None:
+        if self._stop.tolerance or (widths := self._widths_of_summaries(latest)) is None:
             return self.half_width(latest)
-        return float(np.linalg.norm(widths[0]))
+        pooled = self.estimate(latest)[0]
+        return math.hypot(*widths[:, MEAN], *self._task.widths_held(pooled), self._width_of_evidence(pooled))
 
-    def _widths(self, latest: Round[Tally]) -> tuple[np.ndarray, np.ndarray] | None:
-        """Return the half-widths in the terms of a tolerance: those of means and probabilities, and the others."""
+    def _width_of_evidence(self, pooled: Pooled) -> float:
+        """Two such errors make that of a rare probability given other evidence."""
+        is_held = not self._task.nodes or (self._task.relative and self.plan.is_weighted)
+        return is_held * (pooled.relative_half_width_of_z or 0) * math.sqrt(2)
+
+    def _widths_of_summaries(self, latest: Round[Tally]) -> np.ndarray | None:
+        """Return their half-widths in the terms of a tolerance, with 0 for those that it does not hold for."""
         task, query = self._task, self._task.query
-        pooled, summary = self.estimate(latest)
+        summary = self.estimate(latest)[1]
         if summary is None or summary.half_widths is None or self.find_doubt(latest):
             return None
         scales = np.repeat(summary.scales[:, None], summary.values.shape[1], axis=1)
@@ -288,15 +344,11 @@ class HybridRuns(NetworkRuns):
                 if scored.is_probability and task.relative:
                     is_held[row] &= summary.values[row, MEAN] >= _RARE
                 elif task.relative and scored.node in task.held and _may_be_zero(scored, summary, row):
-                    return None
+                    scales[row], is_held[row, MEAN] = 0, True
                 elif scored.is_probability:
                     scales[row], is_held[row, MEAN] = 1, scored.node in task.held
-        widths = np.divide(summary.half_widths, scales, out=np.zeros(scales.shape), where=is_held)
-        main = [widths[:, MEAN], task.widths_held(pooled)]
-        if not task.nodes or (task.relative and self.plan.is_weighted):
-            # Two such errors make that of a rare probability given other evidence.
-            main.append(np.array([(pooled.relative_half_width_of_z or 0) * math.sqrt(2)]))
-        return np.concatenate(main), widths[:, DEVIATION:].ravel()
+        widths = np.divide(summary.half_widths, scales, out=np.full(scales.shape, np.inf), where=scales > 0)
+        return np.where(is_held, widths, 0)
 
 
 def _may_be_zero(scored: Summarised, summary: Summary, row: int) -> bool:
@@ -304,14 +356,14 @@ def _may_be_zero(scored: Summarised, summary: Summary, row: int) -> bool:
     return not scored.is_constant and abs(summary.values[row, MEAN]) <= summary.half_widths[row, MEAN]
 
 
-def _is_unlike_random_points(task: Task, source: HybridRuns, pooled: Pooled, summary: Summary) -> bool:
+def _is_unlike_random_points(task: Task, source: HybridRuns, pooled: Pooled, summary: Summary, left: Stop) -> bool:
     """A fixed sequence has no error bar, so it is held to the one that as many random samples have."""
     if source.choice.method.sequence.component.randomised:
         return False
     choice = source.choice._replace(method=replace(source.choice.method, sequence=SEQUENCES.create("random")))
-    stop = Stop(n=min(pooled.tally.samples, _RANDOM_SAMPLES))
+    stop = Stop(n=min(pooled.tally.samples, _RANDOM_SAMPLES), seconds=left.seconds)
     random = HybridRuns(task, choice, stop, Pace())
-    found, theirs = random.estimate(Driver([random], stop, lambda: 0.0, task.jobs).run().best)
+    found, theirs = random.estimate(Driver([random], stop, stopwatch(), task.jobs).run().best)
     if theirs is None or theirs.half_widths is None or source.plan.diagnose(found.runs, task.nodes):
         return False
     allowed = trust.allowed_error(theirs.half_widths, theirs.scales[:, None]) + theirs.half_widths
@@ -319,12 +371,16 @@ def _is_unlike_random_points(task: Task, source: HybridRuns, pooled: Pooled, sum
     return bool(is_off.any()) or trust.contradicts(found, pooled, task.watched)
 
 
-def _rare_expectations(task: Task, found: Sampled) -> list[int]:
-    if not task.relative or found.summary is None:
+def _needs_a_run_of_the_limits(query: Query) -> bool:
+    return bool(query.limits) and len(query.evidence) > len(without_findings(query).evidence)
+
+
+def _rare_expectations(task: Task, plan: HybridPlan, summary: Summary | None) -> list[int]:
+    if not task.relative or summary is None:
         return []
     return [
         each.node
-        for each, row in zip(found.plan.summarised, found.summary.values)
+        for each, row in zip(plan.summarised, summary.values)
         if each.node in task.query.expectations and each.is_probability and not each.is_constant and row[MEAN] < _RARE
     ]
 
@@ -333,7 +389,8 @@ def _withholding(task: Task, plan: HybridPlan, summary: Summary, values: dict[in
     """Blank the moments that rest on a heavy tail, in those `values` that are given, and say so."""
     query = task.query
     no_mean, no_deviation, unmoved = [], [], []
-    for scored, is_withheld, deviation in zip(plan.summarised, summary.is_withheld, summary.scales):
+    deviations = summary.values[:, DEVIATION].copy()
+    for scored, is_withheld, deviation in zip(plan.summarised, summary.is_withheld, deviations):
         if scored.node in values:
             values[scored.node][is_withheld] = np.nan
         expectation = query.expectations.get(scored.node)

@@ -9,7 +9,7 @@ from qmcbench.estimation.intervals import Pooled
 from qmcbench.estimation.networks.choice import Choice, Wishes, best_method, named_method
 from qmcbench.estimation.networks.cross_check import find_doubt
 from qmcbench.estimation.networks.runs import Task, sample
-from qmcbench.estimation.sequential import Clock, Stop, StoppedBy
+from qmcbench.estimation.sequential import Clock, Stop, StoppedBy, unmet_tolerance
 from qmcbench.samplers.diagnostics import Doubt
 
 _KEPT_FOR_A_CROSS_CHECK = 0.08
@@ -26,7 +26,9 @@ def sampled_marginals(task: Task, wishes: Wishes, stop: Stop, clock: Clock) -> I
         choice = named_method(task.query, wishes.sampler, wishes.sequence, wishes.estimator, left, task.seed)
 
     seconds = stop.seconds or 0.0
-    pooled, stopped_by = sample(task, choice, stop.after(clock() + _KEPT_FOR_A_CROSS_CHECK * seconds))
+    planning_seconds = clock()
+    pooled, outcome = sample(task, choice, stop.after(planning_seconds + _KEPT_FOR_A_CROSS_CHECK * seconds))
+    stopped_by = outcome.stopped_by
     try:
         doubt = find_doubt(task, choice, pooled, _CROSS_CHECK_SHARE * seconds or None, wishes.exact_may_check)
     except KeyboardInterrupt:
@@ -37,9 +39,10 @@ def sampled_marginals(task: Task, wishes: Wishes, stop: Stop, clock: Clock) -> I
     if doubt:
         warnings.append(doubt.warning)
     elif stop.tolerance and pooled.half_widths is not None:
-        widest = task.widths_held(pooled).max(initial=0)
+        widest, what = task.widest_marginal(pooled)
         if widest > stop.tolerance:
-            warnings.append(f"the tolerance was not reached: the largest half-width is {widest:.2g}.")
+            needed = outcome.seconds_needed and planning_seconds + outcome.seconds_needed
+            warnings.append(unmet_tolerance(what, widest, needed))
     return _as_inference(task, choice, pooled, stopped_by, warnings, trusted=not doubt, anyway=wishes.anyway)
 
 

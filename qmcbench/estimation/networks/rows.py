@@ -19,7 +19,7 @@ from qmcbench.model.query import Query
 from qmcbench.samplers.diagnostics import FEWEST_EFFECTIVE
 from qmcbench.samplers.forward.program import Program
 from qmcbench.samplers.posterior import posterior_network
-from qmcbench.samplers.resampling import effective_eves, filter_particles
+from qmcbench.samplers.resampling import effective_eves, filter_particles, shuffled_parents
 from qmcbench.samplers.tally import effective_size
 from qmcbench.samplers.tempering import Tempering, TemperingPlan
 from qmcbench.sequences.base import Sequence
@@ -95,8 +95,7 @@ def _hybrid_blocks(
             weights = np.exp(log_weights - log_weights.max())
             if not (worth := effective_size(weights)) >= FEWEST_EFFECTIVE:
                 raise RunError(_untrusted(f"{size:,} of them count as {np.nan_to_num(worth):.1f}"))
-            evenly = (np.arange(rows) + generator.random()) / rows * weights.sum()
-            parents = np.minimum(weights.cumsum().searchsorted(evenly, side="right"), np.flatnonzero(weights)[-1])
+            parents = shuffled_parents(weights, rows, generator)
             values, effective = values[:, generator.permutation(parents)], effective_eves(parents)
         columns = dict(zip(query.free, values))
         columns |= {node: np.full(values.shape[1], float(value)) for node, value in query.evidence.items()}

@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from qmcbench.core.errors import InputError
+from qmcbench.core.errors import InputError, quoted
 from qmcbench.core.seeds import derive_seed
 from qmcbench.core.shares import power_of_two_below, share_of
 from qmcbench.estimation.intervals import RUNS, Pooled, pool
 from qmcbench.estimation.networks import trust
 from qmcbench.estimation.networks.choice import Choice
-from qmcbench.estimation.sequential import FIRST_ROUND, Driver, Round, Source, Stop, StoppedBy, stopwatch
+from qmcbench.estimation.sequential import FIRST_ROUND, Driver, Outcome, Round, Source, Stop, stopwatch
 from qmcbench.model.query import Query
 from qmcbench.samplers.base import Piece
 from qmcbench.samplers.tally import Tally
@@ -60,16 +60,27 @@ class Task:
             np.divide(widths, values, out=widths, where=values > 0)
         return widths[self._places([node for node in self.nodes if node in self.held])]
 
+    def widest_marginal(self, pooled: Pooled) -> tuple[float, str]:
+        """Return the largest of those half-widths, and what a message calls its value."""
+        query, widths = self.query, self.widths_held(pooled)
+        if not len(widths):
+            return 0.0, "no probability"
+        states = [(node, state) for node in self.nodes if node in self.held for state in query.network.states[node]]
+        node, state = states[widths.argmax()]
+        if node in query.expectations:
+            return float(widths.max()), query.title(node)
+        return float(widths.max()), f"the probability of {quoted(f'{query.network.nodes[node]}={state}')}"
+
     def _places(self, nodes: list[int]) -> np.ndarray:
         places = np.arange(self.query.length)
         return np.concatenate([places[:0], *(places[self.query.slots[node]] for node in nodes)])
 
 
-def sample(task: Task, choice: Choice, stop: Stop) -> tuple[Pooled, StoppedBy]:
+def sample(task: Task, choice: Choice, stop: Stop) -> tuple[Pooled, Outcome[Tally]]:
     source = NetworkRuns(task, choice)
     source.check(stop)
     outcome = Driver([source], stop, stopwatch(), task.jobs).run()
-    return pool(choice.plan, outcome.best.runs), outcome.stopped_by
+    return pool(choice.plan, outcome.best.runs), outcome
 
 
 class NetworkRuns(Source[Tally]):

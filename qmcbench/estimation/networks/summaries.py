@@ -12,7 +12,7 @@ from qmcbench.model.query import QUANTILE_LEVELS
 from qmcbench.samplers.diagnostics import FEWEST_EFFECTIVE
 from qmcbench.samplers.hybrid import kernel
 from qmcbench.samplers.hybrid.histograms import narrowest_window
-from qmcbench.samplers.hybrid.plan import Summaries, Summarised
+from qmcbench.samplers.hybrid.plan import HybridPlan, Summaries, Summarised
 from qmcbench.samplers.tally import weight_shares
 
 MEAN, DEVIATION, QUANTILES = 0, 1, slice(2, None)
@@ -23,6 +23,8 @@ _LONG_TAIL = 0.2
 _ENOUGH_FOR_ANY_TAIL = 500
 """An infinite variance never rests on so many samples."""
 _FEWEST_IN_A_TAIL = 16
+_LARGEST_FAR_SHIFT = 0.01
+"""In standard deviations: what tails that no sample reaches may add to a mean or a deviation."""
 _SMALL_SAMPLE_SHARE = 0.05
 """A normal variance rests on a third of the samples, however few they are."""
 _OF_THE_SCALE, _OF_THE_VALUE = 1e-9, 1e-14
@@ -46,15 +48,17 @@ class Summary(NamedTuple):
         return np.where(self.is_withheld[:, DEVIATION], spans, self.values[:, DEVIATION])
 
 
-def summarise(scored: list[Summarised], runs: list[Summaries], whole: Summaries) -> Summary:
+@np.errstate(over="ignore", invalid="ignore")  # what overflows is withheld
+def summarise(plan: HybridPlan, runs: list[Summaries], whole: Summaries) -> Summary:
     """`whole` is the sum of the runs, and must have weight."""
-    binning = whole.binning
+    scored, binning = plan.summarised, whole.binning
     first, second = (whole.moments[:, : kernel.SQUARES_SQUARED] / whole.weight).T
     deviations = np.sqrt(np.maximum(second - first**2, 0))
     deviations[deviations < _OF_THE_SCALE * np.abs(first)] = 0
     histogram = _Histogram(whole)
     values = np.column_stack([whole.means, deviations * binning.units, histogram.quantiles])
     is_withheld = _withheld(scored, whole, histogram)
+    is_withheld[:, [MEAN, DEVIATION]] |= _rest_on_far_tails(plan, whole, deviations)
     if len(runs) < 2:
         return Summary(values, None, is_withheld)
 
@@ -108,12 +112,35 @@ def _withheld(scored: list[Summarised], whole: Summaries, histogram: "_Histogram
     return is_withheld
 
 
+def _rest_on_far_tails(plan: HybridPlan, whole: Summaries, deviations: np.ndarray) -> np.ndarray:
+    """Return whether each mean and each deviation does. A pole at the very end of a draw shows in no sample."""
+    far = np.zeros((len(deviations), 2))
+    with np.errstate(all="ignore"):
+        for chance, tally in plan.far_tails:
+            scale = chance * np.exp(tally.log_scale - whole.log_evidence)
+            far += np.nan_to_num(scale * np.abs(tally.moments[:, : kernel.SQUARES_SQUARED]))
+        shifts = np.column_stack([far[:, 0], np.sqrt(deviations**2 + far[:, 1]) - deviations])
+    # A node that is the same in all samples has a warning of its own.
+    return (shifts > _LARGEST_FAR_SHIFT * deviations[:, None]) & (deviations[:, None] > 0)
+
+
+def _log_ratios(ends: np.ndarray, geometric_windows: np.ndarray) -> np.ndarray:
+    """Return the log of the ratio of each bin's ends, in the rows whose bins grow by a factor. Elsewhere it is 0."""
+    is_geometric = geometric_windows.any(axis=1)
+    log_ratios = np.zeros((len(ends), ends.shape[1] - 1))
+    lows, highs = ends[is_geometric, :-1], ends[is_geometric, 1:]
+    with np.errstate(all="ignore"):
+        log_ratios[is_geometric] = np.nan_to_num(np.log(highs / lows), posinf=0, neginf=0)
+    return log_ratios
+
+
 class _Histogram:
     def __init__(self, whole: Summaries) -> None:
         self._whole, self._binning = whole, whole.binning
         edges = self._binning.edges
         lowest, highest = whole.moments[:, [kernel.LOWEST]], whole.moments[:, [kernel.HIGHEST]]
         self._ends = np.hstack([lowest, np.clip(edges, lowest, highest), highest])
+        self._log_ratios = _log_ratios(self._ends, self._binning.are_geometric)
         self._masses = whole.histograms[:, : edges.shape[1] + 1] / whole.weight
         self._below = self._masses.cumsum(axis=1) - self._masses
         self._levels = np.tile(QUANTILE_LEVELS, (len(edges), 1))
@@ -161,7 +188,9 @@ class _Histogram:
             count = np.take_along_axis(beyond, start, axis=1)[:, 0]
             further = (beyond * (np.arange(kernel.TAIL_BINS) > start)).sum(axis=1)
             with np.errstate(divide="ignore", invalid="ignore"):
-                indices.append(np.where(count >= _FEWEST_IN_A_TAIL, math.log(2) / np.log1p(count / further), 0))
+                fitted = np.where(count >= _FEWEST_IN_A_TAIL, math.log(2) / np.log1p(count / further), 0)
+            outruns_the_bins = beyond[:, -1] >= _FEWEST_IN_A_TAIL
+            indices.append(np.where(outruns_the_bins, np.inf, fitted))
         return np.maximum(*indices)
 
     def _places(self, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -173,13 +202,15 @@ class _Histogram:
 
     def _value_at(self, bins: np.ndarray, parts: np.ndarray | float) -> np.ndarray:
         low, high = (np.take_along_axis(self._ends, bins + side, axis=1) for side in (0, 1))
-        return low + parts * (high - low)
+        log_ratios = np.take_along_axis(self._log_ratios, bins, axis=1)
+        return np.where(log_ratios == 0, low + parts * (high - low), low * np.exp(parts * log_ratios))
 
     @cached_property
     def _lumpiness(self) -> np.ndarray:
         """The share of a bin's width that reading it as flat may be off by: near 0 where its neighbours agree."""
         last = self._masses.shape[1] - 1
-        densities = self._masses / np.maximum(np.diff(self._ends), np.finfo(float).tiny)
+        sizes = np.where(self._log_ratios == 0, np.diff(self._ends), np.abs(self._log_ratios))
+        densities = self._masses / np.maximum(sizes, np.finfo(float).tiny)
         before, own, after = (
             np.take_along_axis(densities, np.clip(self._bins + step, 0, last), axis=1) for step in (-1, 0, 1)
         )

@@ -17,7 +17,7 @@ from qmcbench.core.shares import blocks
 from qmcbench.estimation.sensitivity.models import input_rows
 from qmcbench.model.query import Query
 from qmcbench.samplers.hybrid import kernel
-from qmcbench.samplers.hybrid.lowering import Lowered
+from qmcbench.samplers.hybrid.lowering import lower
 from qmcbench.samplers.hybrid.program import Program, keeping
 from qmcbench.samplers.tally import effective_size
 
@@ -51,7 +51,7 @@ class _Estimator:
         network = query.network
         self._query = query
         self._random = np.random.default_rng(derive_seed(seed, "mean dimension"))
-        lowered = Lowered(query, query.free)
+        lowered = lower(query, query.free)
         self._inputs = input_rows(lowered)
         self._weighed_rows = sum(each.coordinate < lowered.first_barren_coordinate for each in lowered.inputs)
         with_states = [node for node in query.free if network.sizes[node]]

@@ -7,23 +7,25 @@ small for an index near 0 or 1.
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from qmcbench.core.errors import InputError, quoted
+from qmcbench.core.errors import InputError, RunError, quoted
 from qmcbench.core.jit import kernel
 from qmcbench.core.registry import Named
 from qmcbench.core.seeds import derive_seed
 from qmcbench.core.shares import blocks, power_of_two_below
-from qmcbench.core.tails import has_heavy_tail, largest, tail_index
+from qmcbench.core.tails import FAR_TAILS, has_heavy_tail, largest, tail_index
 from qmcbench.estimation.answers.sensitivity import Sensitivity
 from qmcbench.estimation.intervals import RULE_OF_THREE, half_width_of_mean
-from qmcbench.estimation.sensitivity.models import Model
+from qmcbench.estimation.sensitivity.models import Model, RareState
 from qmcbench.estimation.sensitivity.surrogate import fit_surrogate
-from qmcbench.estimation.sequential import Clock, Driver, Round, Source, Stop
+from qmcbench.estimation.sequential import Clock, Driver, Round, Source, Stop, unmet_tolerance
 from qmcbench.sequences.base import Points, Sequence
 from qmcbench.sequences.random import stream_keys
 
@@ -31,9 +33,11 @@ DEFAULT_SAMPLES = 2**16
 """Fewer than other calls take, since each sample is two evaluations for every input."""
 FEWEST_SAMPLES = 256
 """With fewer, the tail cannot be judged."""
+_FIRST_TOWARD_A_TOLERANCE = 2**10
+"""From here the rounds grow to exactly the default, which is the first that can meet a tolerance."""
 _RUNS = 8
 """Half as many as other calls take. A sample has twice the coordinates, so a run needs more points to be even."""
-_TRIAL_POINTS = 128
+_TRIAL_POINTS, _POINTS_IN_A_TAIL = 128, 8
 _PIECE_NUMBERS = 2**17
 """The values of one piece of work take 1 MiB, unless the inputs are very many."""
 _SMALLEST_PIECE = 64
@@ -140,8 +144,12 @@ def estimate_indices(
         warnings.append(f"the indices are withheld, because {doubt}.")
     else:
         values, half_widths = source.estimates(outcome.best)
-        if stop.tolerance and (widest := _widest(half_widths)) > stop.tolerance:
-            warnings.append(f"the tolerance was not reached: the half-width is {widest:.2g}. Raise -n or --seconds.")
+        is_cut_short = sums.points // 2 < min(source.fewest_for_a_tolerance, stop.most_samples)
+        if stop.tolerance and (_widest(half_widths) > stop.tolerance or is_cut_short):
+            name = list(model.inputs)[np.maximum(half_widths.first, half_widths.total).argmax()]
+            warnings.append(
+                unmet_tolerance(f"an index of {quoted(name)}", _widest(half_widths), outcome.seconds_needed)
+            )
 
     def by_name(estimates: Estimates | None, kind: int) -> dict[str, float | None]:
         if estimates is None:
@@ -187,10 +195,10 @@ class SwapRuns(Source[Sums]):
         self._trial, self._trial_values = trial, values
 
     def first_size(self, stop: Stop) -> int:
-        """Nothing cuts the first round short, so toward a time it is small enough for a slow model."""
+        """Nothing cuts the first round short, so it is small enough for a slow model."""
         if stop.seconds:
             return FEWEST_SAMPLES
-        return min(self.fewest_for_a_tolerance, stop.most_samples) if stop.tolerance else super().first_size(stop)
+        return min(_FIRST_TOWARD_A_TOLERANCE, stop.most_samples) if stop.tolerance else super().first_size(stop)
 
     def runs(self, total: int, repeat: int, deadline: float) -> Iterator[Iterator[Callable[[], Sums]]]:
         dimension, size = 2 * self._model.dimension, total // _RUNS
@@ -201,21 +209,42 @@ class SwapRuns(Source[Sums]):
         yield (partial(self._sums, runs, start, stop) for start, stop in blocks(size, piece))
 
     def doubt(self, sums: Sums) -> str | None:
-        """A state that the points have hardly met is forced on the trial points, to see how much it would matter."""
+        """What the points have hardly met is forced on the trial points, to see how much it would matter."""
         if doubt := sums.doubt():
             return doubt
+        negligible = _NEGLIGIBLE_SHARE * sums.squares / sums.points
         for state in self._model.rare_states:
-            if state.chance * sums.points >= _FEWEST_EFFECTIVE_POINTS:
-                continue
-            forced = self._trial.copy()
-            forced[state.row] = state.coordinate
-            changes = (self._model.values(forced) - self._trial_values) / self._unit
-            if state.chance * (changes**2).mean() > _NEGLIGIBLE_SHARE * sums.squares / sums.points:
+            is_unseen = state.chance * sums.points < _FEWEST_EFFECTIVE_POINTS
+            if is_unseen and self._variance_from(state, _TRIAL_POINTS) > negligible:
                 return (
                     f"a state of {quoted(state.input)} matters, and its probability of {state.chance:.2g} is too low "
                     f"for {sums.points:,} points. Take more samples"
                 )
+        for tail, variance in self._variances_from_tails:
+            if variance > negligible:
+                return (
+                    f"the variance rests on a tail of {quoted(tail.input)} that no point reaches, and may be infinite. "
+                    "Cut that input to a range, or ask about a logarithm or a comparison"
+                )
         return None
+
+    @cached_property
+    def _variances_from_tails(self) -> list[tuple[RareState, float]]:
+        """A model need not be defined so far out, and then that tail says nothing."""
+        found = []
+        for name, rows in self._model.inputs.items():
+            for row, chance in product(rows, FAR_TAILS):
+                for tail in (RareState(name, row, chance, chance), RareState(name, row, 1 - chance, chance)):
+                    with suppress(InputError, RunError):
+                        found.append((tail, self._variance_from(tail, _POINTS_IN_A_TAIL)))
+        return found
+
+    def _variance_from(self, state: RareState, points: int) -> float:
+        forced = self._trial[:, :points].copy()
+        forced[state.row] = state.coordinate
+        with np.errstate(over="ignore"):
+            changes = (self._model.values(forced) - self._trial_values[:points]) / self._unit
+            return state.chance * float((changes**2).mean())
 
     def half_width(self, latest: Round[Sums]) -> float:
         (sums,) = latest.runs

@@ -21,12 +21,12 @@ _NUMBERS_A_CALL = 2**16
 """An integrand gets several swaps at once while their points are fewer numbers than this, and so stay in the cache."""
 _BLOCK = 1024
 """Points that a network's program takes at once."""
-_RARE, _MOST_RARE_STATES = 0.01, 256
-"""Each such state costs one more trial of the model."""
+_RARE = 0.01
+"""Each state that is rarer may cost one more trial of the model."""
 
 
 class RareState(NamedTuple):
-    """A state that a discrete draw seldom takes."""
+    """A state that a discrete draw seldom takes, or the far tail of any draw."""
 
     input: str
     row: int
@@ -119,7 +119,7 @@ class NetworkModel(Model):
             is_rare = (chances > 0) & (chances < _RARE)
             name, row = self._query.network.nodes[self._lowered.owners[place]], coordinates.index(place)
             found |= {RareState(name, row, *each) for each in zip(middles[is_rare], chances[is_rare])}
-        return tuple(sorted(found, key=lambda state: (-state.chance, state))[:_MOST_RARE_STATES])
+        return tuple(sorted(found, key=lambda state: (-state.chance, state)))
 
     def _output(self, node: int) -> Term:
         """In a discrete network an expression is a coin, whose chance is a linear function of it."""

@@ -73,10 +73,10 @@ class ForwardSampler(Sampler):
 
     def hybrid_plan(self, query: Query, nodes: list[int], estimator: str, seed: int) -> Plan:
         # Imported here, so that a discrete network never pays for it.
-        from qmcbench.samplers.hybrid.lowering import Lowered
+        from qmcbench.samplers.hybrid.lowering import lower
         from qmcbench.samplers.hybrid.plan import HybridPlan
 
-        return HybridPlan(query, Lowered(query, nodes, rejects=self.rejects), nodes, estimator, seed)
+        return HybridPlan(query, lower(query, nodes, rejects=self.rejects), nodes, estimator, seed)
 
     def order_for(self, estimator: str) -> str:
         if self.order != "auto":

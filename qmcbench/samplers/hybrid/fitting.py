@@ -4,18 +4,22 @@ Clouds of particles find the posterior. Weighted even points then refine their c
 """
 
 import math
-from collections.abc import Callable
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 
+from qmcbench.core import progress
+from qmcbench.core.compiling import clock_without_compiling
 from qmcbench.core.seeds import derive_seed
 from qmcbench.core.threads import one_blas_thread
+from qmcbench.samplers.diagnostics import Doubt
 from qmcbench.samplers.hybrid import kernel
+from qmcbench.samplers.hybrid.branches import Branch, Hides
 from qmcbench.samplers.hybrid.draws import where
 from qmcbench.samplers.hybrid.lowering import Lowered
 from qmcbench.samplers.hybrid.mixture import Cluster, Gaussian, Mixture, find_clusters, log_sum
-from qmcbench.samplers.hybrid.particles import Cloud, Probe, Tempering, gaussian_of
+from qmcbench.samplers.hybrid.particles import Cloud, Evaluate, Probe, Tempering, UnsettledError, gaussian_of
 from qmcbench.samplers.hybrid.program import Program, keeping
 from qmcbench.samplers.hybrid.solving import shortfall
 from qmcbench.samplers.hybrid.terms import Term, constant
@@ -31,10 +35,14 @@ _EXTRA_SPREAD, _CHECKING_SPREAD = 2.0, 3.0
 long."""
 _REFINEMENTS, _REFINING_POINTS_A_PARTICLE = 2, 4
 _LIGHTEST_CLUSTER = 1e-12
-_MOST_BRANCHES, _PARTICLES_IN_A_BRANCH, _THIN_BRANCH = 16, 256, 0.1
+_PARTICLES_IN_A_BRANCH, _THIN_BRANCH = 256, 0.1
 """A branch that seems to hold a smaller share of the posterior is searched."""
 _FEWEST_IN_A_BRANCH = 100
 """So is one whose weighted points are worth fewer equal ones than this."""
+_SELDOM_AT_THE_START = 0.03
+"""Any branch that a larger share of the start takes has some tens of particles, and they find its slope."""
+_LURE = 10.0
+"""What the search for a coincidence adds to the log weight for each rare branch, to outweigh its rarity."""
 _GUESSED_MASS = 0.01
 """Of what the search of a branch finds, until weighted points tell better."""
 _TYPICAL_SAMPLES = 2**16
@@ -42,6 +50,22 @@ _TYPICAL_SAMPLES = 2**16
 _MOST_FITS = 4
 _NEGLECTED_WEIGHT = 20
 """Times the mean weight."""
+
+_UNCHECKED = "so a mode that all runs missed cannot be ruled out"
+_NOT_FOUND = Doubt(
+    f"the search for the posterior failed to meet the evidence, {_UNCHECKED}",
+    "Check that it is possible, or widen a very narrow condition",
+)
+_UNSETTLED = Doubt(
+    f"the search for the posterior failed to settle, {_UNCHECKED}",
+    "Narrow any prior that is far wider than the findings, or widen a very narrow finding",
+)
+_OUT_OF_TIME = Doubt(f"the search for the posterior ran out of time, {_UNCHECKED}", "Allow more --seconds, or set none")
+
+
+class _SearchFailedError(Exception):
+    def __init__(self, doubt: Doubt) -> None:
+        self.doubt = doubt
 
 
 class Fit(NamedTuple):
@@ -51,6 +75,8 @@ class Fit(NamedTuple):
     branches: tuple[Cloud, ...] = ()
     sample: Cloud | None = None
     """Weighted points from the mixture. They show what the network's own tables would miss."""
+    failure: Doubt | None = None
+    """Why there is no check."""
 
     def probes(self, mixture: Mixture | None) -> list[Probe]:
         """The check's comes first, and then the branches'. With no mixture, they are for the network's own tables."""
@@ -60,104 +86,179 @@ class Fit(NamedTuple):
         return [*probes, self.sample.probe(None)] if self.sample and not mixture else probes
 
 
-class Search:
-    """With a `branch`, it keeps to the points that take that branch, and needs fewer particles."""
+class _Shares(NamedTuple):
+    """How a branch fares among the weighted points, and among points as a search starts with them."""
 
-    def __init__(self, lowered: Lowered, is_late: Callable[[], bool], branch: Term | None = None) -> None:
+    branch: Branch
+    of_posterior: float
+    effective_points: float
+    of_start: float
+
+    @property
+    def needs_a_search(self) -> bool:
+        is_thin = self.of_posterior < _THIN_BRANCH or self.effective_points < _FEWEST_IN_A_BRANCH
+        if self.branch.hides is Hides.A_SLOPE:
+            return is_thin and self.of_start < _SELDOM_AT_THE_START
+        return is_thin and self.branch.hides is Hides.ANOTHER_SHAPE
+
+
+class Search:
+    """The search for the posterior. If it takes over `seconds`, it fails."""
+
+    def __init__(self, lowered: Lowered, seconds: float | None = None) -> None:
         self.evaluations = 0
-        self._lowered, self._is_late = lowered, is_late
+        self._lowered = lowered
+        self._deadline = clock_without_compiling() + (seconds or math.inf)
         self._inputs = [each for each in lowered.inputs if each.is_score]
         self._dimension = len(self._inputs)
         self._count = next((count for most, count in _PARTICLES.items() if self._dimension <= most), 0)
-        log_weight, kept = lowered.log_weight, [lowered.log_correction, *lowered.shortfalls]
-        if branch:
-            log_weight, kept = log_weight + where(branch, 0, -math.inf), [*kept, shortfall(branch)]
-            self._count = min(self._count, max(_PARTICLES_IN_A_BRANCH, 8 * kernel.BLOCK_STEP * self._dimension))
-        self._program, self._kept = Program(self._inputs, log_weight, lowered.checks, keeping(kept)), len(kept)
+        self._count_in_a_branch = min(self._count, max(_PARTICLES_IN_A_BRANCH, 8 * kernel.BLOCK_STEP * self._dimension))
+        self._posterior = self._evaluator(lowered.log_weight)
+        self._status = progress.Status("Searching for the posterior")
+        self._mixture = Mixture([], self._dimension)
+        """The best so far."""
 
     def fit(self, seed: int) -> Fit:
+        try:
+            with one_blas_thread(), np.errstate(all="ignore"):
+                return self._checked_fit(seed)
+        except _SearchFailedError as error:
+            return Fit(self._mixture, None, failure=error.doubt)
+        except UnsettledError:
+            return Fit(self._mixture, None, failure=_UNSETTLED)
+
+    def _checked_fit(self, seed: int) -> Fit:
         """Each check is a fresh search. What it finds neglected gets components of its own, and is checked again."""
-        cloud = self.explore(derive_seed(seed, "fit"), _EXTRA_SPREAD)
-        if cloud is None:
-            return Fit(Mixture([], self._dimension), None)
-        with one_blas_thread(), np.errstate(all="ignore"):
-            clusters = _clusters_of(cloud)
-            branches = self._in_other_branches(clusters, seed) if self._lowered.branches else ()
-            clusters += [each for found in branches for each in _clusters_of(found, _GUESSED_MASS)]
-            for attempt in range(_MOST_FITS):
-                mixture, log_z, sample = self._refined(clusters, derive_seed(seed, "refine", attempt))
-                fit = Fit(mixture, self.explore(derive_seed(seed, "check", attempt)), branches, sample)
-                missing = [
-                    (found, probe)
-                    for found, probe in zip((fit.check, *branches), fit.probes(mixture))
-                    if found and probe.finds_unseen_mass(log_z, _TYPICAL_SAMPLES)
-                ]
-                if not missing or attempt == _MOST_FITS - 1:
-                    break
-                found, probe = max(missing, key=lambda each: each[1].share(log_z))
-                neglected = self._neglected(found, mixture, log_z, derive_seed(seed, "mend", attempt))
-                clusters = mixture.clusters + [Cluster(each, probe.share(log_z) * mass) for each, mass in neglected]
+        clusters = _clusters_of(self._whole_posterior(derive_seed(seed, "fit"), _EXTRA_SPREAD))
+        branches: tuple[Cloud, ...] = ()
+        if self._lowered.branches:
+            branches = self._in_other_branches(clusters, seed)
+            clusters += [each for cloud in branches for each in _clusters_of(cloud, _GUESSED_MASS)]
+        self._status = progress.Status("Checking the fit to the posterior")
+        for attempt in range(_MOST_FITS):
+            mixture, log_z, sample = self._refined(clusters, derive_seed(seed, "refine", attempt))
+            self._mixture = mixture
+            check = self._whole_posterior(derive_seed(seed, "check", attempt), _CHECKING_SPREAD)
+            fit = Fit(mixture, check, branches, sample)
+            missing = [
+                (found, probe)
+                for found, probe in zip((check, *branches), fit.probes(mixture))
+                if probe.finds_unseen_mass(log_z, _TYPICAL_SAMPLES)
+            ]
+            if not missing or attempt == _MOST_FITS - 1:
+                break
+            found, probe = max(missing, key=lambda each: each[1].share(log_z))
+            clusters = list(mixture.clusters)
+            if neglected := self._neglected(found, mixture, log_z, derive_seed(seed, "mend", attempt)):
+                share = probe.share(log_z) * float(found.masses[_is_neglected(found, mixture, log_z)].sum())
+                clusters += _clusters_of(neglected, share)
         return fit
+
+    def _whole_posterior(self, seed: int, extra_spread: float) -> Cloud:
+        if not self._count:
+            raise _SearchFailedError(_too_many_draws(self._dimension))
+        cloud = Tempering(self._posterior, self._spread(extra_spread), self._dimension, self._count, seed).run()
+        if cloud is None:
+            raise _SearchFailedError(_NOT_FOUND)
+        return cloud
+
+    def _spread(self, extra: float = _CHECKING_SPREAD) -> float:
+        return 1 + extra * min(1, math.sqrt(4 / self._dimension))
 
     def _in_other_branches(self, clusters: list[Cluster], seed: int) -> tuple[Cloud, ...]:
         """No slope leads into another branch, so each that the clusters hardly reach gets a search of its own."""
-        _, _, sample = self._refined(clusters, derive_seed(seed, "branches"), rounds=1)
+        mixture, log_z, sample = self._refined(clusters, derive_seed(seed, "branches"), rounds=1)
         if sample is None:
             return ()
-        clouds = []
-        for number, branch in enumerate(self._untaken_branches(sample, seed)[-_MOST_BRANCHES:]):
-            search = Search(self._lowered, self._is_late, branch)
-            clouds.append(search.explore(derive_seed(seed, "branch", number)))
-            self.evaluations += search.evaluations
-        return tuple(filter(None, clouds))
+        shares = self._shares_of_branches(sample, seed)
+        untaken = [each.branch.condition for each in shares if each.needs_a_search]
+        clouds, began = [], clock_without_compiling()
+        for number, condition in enumerate(untaken):
+            forecast = (clock_without_compiling() - began) / number * (len(untaken) - number) if number else math.inf
+            self._status = progress.Status(f"Searching branch {number + 1} of {len(untaken)}", seconds_left=forecast)
+            within = self._evaluator(self._lowered.log_weight + where(condition, 0, -math.inf), shortfall(condition))
+            clouds.append(self._side_search(within, derive_seed(seed, "branch", number)).run(log_z))
+        clouds.append(self._coincidence(shares, mixture, log_z, derive_seed(seed, "coincidence")))
+        return tuple(cloud for cloud in clouds if cloud and cloud.may_matter(log_z))
 
-    def _untaken_branches(self, cloud: Cloud, seed: int) -> list[Term]:
-        """Several nodes may branch on the same condition. Points from all over tell which are the same."""
-        branches, count = self._lowered.branches, len(cloud.steps)
-        program = Program(self._inputs, constant(0), [], keeping(map(shortfall, branches)))
-        block = kernel.new_block(program.registers, count + _PARTICLES_IN_A_BRANCH, len(branches))
-        anywhere = np.random.default_rng(seed).normal(
-            0, 1 + _CHECKING_SPREAD, (self._dimension, _PARTICLES_IN_A_BRANCH)
-        )
-        block.registers[: self._dimension] = np.hstack([cloud.scores, anywhere])
-        program.weigh(block)
-        program.finish(block)
-        is_taken, masses = block.kept[:, :count] == 0, cloud.masses
-        shares, squares = is_taken @ masses, is_taken @ masses**2
-        is_untaken = (shares < _THIN_BRANCH) | (shares**2 < _FEWEST_IN_A_BRANCH * squares)
-        return list({block.kept[row, count:].tobytes(): branches[row] for row in np.flatnonzero(is_untaken)}.values())
+    def _coincidence(self, shares: list[_Shares], mixture: Mixture, log_z: float, seed: int) -> Cloud | None:
+        """A mode may need many rare things at once, however its equation spells that.
 
-    def _neglected(self, check: Cloud, mixture: Mixture, log_z: float, seed: int) -> list[Cluster]:
-        """Return the clusters of the part of the posterior in which the mixture gives large weights."""
-
-        def is_neglected(cloud: Cloud) -> np.ndarray:
-            return cloud.probe(mixture).log_weights > log_z + math.log(_NEGLECTED_WEIGHT)
-
-        members = np.flatnonzero(is_neglected(check))
-        if not len(members):
-            return []
-        cloud = Tempering(self.evaluate, 1.0, self._dimension, self._count, seed).spread_out(
-            check, members, is_neglected
-        )
-        return _clusters_of(cloud, share=float(check.masses[members].sum()))
-
-    def explore(self, seed: int, extra_spread: float = _CHECKING_SPREAD) -> Cloud | None:
-        """Return particles from the posterior, or None if it was not found in time."""
-        if not self._count or not self._dimension:
+        So particles are lured into as many rare branches as they can take. Then they are let go, and keep only those
+        that the evidence holds them in.
+        """
+        rare = [each for each in shares if each.of_posterior < 1 / 2 and each.of_start > 0]
+        if math.prod(each.of_start for each in rare) > _SELDOM_AT_THE_START:
             return None
-        spread = 1 + extra_spread * min(1, math.sqrt(4 / self._dimension))
-        with one_blas_thread(), np.errstate(all="ignore"):
-            return Tempering(self.evaluate, spread, self._dimension, self._count, seed).run(self._is_late)
+        taken = reduce(Term.__add__, (each.branch.condition for each in rare))
+        lured = self._evaluator(self._lowered.log_weight - self._lowered.log_correction + _LURE * taken)
+        cloud = self._side_search(lured, seed).run(log_z=math.inf)  # it is only a start, and need not settle
+        cloud = cloud and self._side_search(self._posterior, derive_seed(seed, "let go")).let_go(cloud.scores, log_z)
+        cloud = cloud and self._neglected(cloud, mixture, log_z, derive_seed(seed, "spread"))
+        sample = cloud and self._refined(_clusters_of(cloud), derive_seed(seed, "weigh"), rounds=1)[2]
+        if cloud is None or sample is None:
+            return None
+        # No tempering led here, so weighted points around the cloud have to tell its mass.
+        log_weights = sample.log_masses[_is_neglected(sample, mixture, log_z)]
+        if not len(log_weights):
+            return None
+        cloud.log_masses += log_sum(log_weights) - math.log(len(sample.steps)) - log_sum(cloud.log_masses)
+        return cloud
 
-    def evaluate(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the log weights, their corrections, and a row of shortfalls for each finding."""
-        self.evaluations += scores.shape[1]
-        block = kernel.new_block(self._program.registers, scores.shape[1], self._kept)
-        block.registers[: len(scores)] = scores
-        log_weights = self._program.weigh(block).copy()
-        self._program.finish(block)
-        log_weights[(block.faults > 0) | np.isnan(log_weights)] = -np.inf
-        return log_weights, block.kept[0], np.nan_to_num(block.kept[1:], nan=1e300)
+    def _side_search(self, evaluate: Evaluate, seed: int) -> Tempering:
+        return Tempering(evaluate, self._spread(), self._dimension, self._count_in_a_branch, seed)
+
+    def _shares_of_branches(self, sample: Cloud, seed: int) -> list[_Shares]:
+        """Several nodes may branch on the same condition. The points of a start tell which are the same."""
+        branches = self._lowered.branches
+        program = Program(self._inputs, constant(0), [], keeping(shortfall(each.condition) for each in branches))
+
+        def shortfalls(scores: np.ndarray) -> np.ndarray:
+            block = kernel.new_block(program.registers, scores.shape[1], len(branches))
+            block.registers[: self._dimension] = scores
+            program.weigh(block)
+            program.finish(block)
+            return block.kept
+
+        start = shortfalls(np.random.default_rng(seed).normal(0, self._spread(), (self._dimension, self._count)))
+        is_taken = shortfalls(sample.scores) == 0
+        masses, squares = is_taken @ sample.masses, is_taken @ sample.masses**2
+        distinct: dict[object, _Shares] = {}
+        for branch, mass, square, at_start in zip(branches, masses, squares, start):
+            of_start = float((at_start == 0).mean())
+            # Two conditions that no point tells apart may still differ where none has been.
+            key = branch.hides, (at_start.tobytes() if np.ptp(at_start) else branch.condition)
+            distinct[key] = _Shares(branch, mass, mass**2 / (square or 1), of_start)
+        return list(distinct.values())
+
+    def _neglected(self, found: Cloud, mixture: Mixture, log_z: float, seed: int) -> Cloud | None:
+        """Spread particles over the part of the posterior in which the mixture gives large weights."""
+        is_neglected = partial(_is_neglected, mixture=mixture, log_z=log_z)
+        members = np.flatnonzero(is_neglected(found))
+        if not len(members):
+            return None
+        tempering = Tempering(self._posterior, 1.0, self._dimension, self._count, seed)
+        return tempering.spread_out(found, members, is_neglected)
+
+    def _evaluator(self, log_weight: Term, *shortfalls: Term) -> Evaluate:
+        """All the work of a search passes through here, so this is where it keeps to its time."""
+        lowered = self._lowered
+        kept = [lowered.log_correction, *lowered.shortfalls, *shortfalls]
+        program = Program(self._inputs, log_weight, lowered.checks, keeping(kept))
+
+        def evaluate(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            if clock_without_compiling() > self._deadline:
+                raise _SearchFailedError(_OUT_OF_TIME)
+            progress.report(self._status)
+            self.evaluations += scores.shape[1]
+            block = kernel.new_block(program.registers, scores.shape[1], len(kept))
+            block.registers[: len(scores)] = scores
+            log_weights = program.weigh(block).copy()
+            program.finish(block)
+            log_weights[(block.faults > 0) | np.isnan(log_weights)] = -np.inf
+            return log_weights, block.kept[0], np.nan_to_num(block.kept[1:], nan=1e300)
+
+        return evaluate
 
     def _refined(
         self, clusters: list[Cluster], seed: int, rounds: int = _REFINEMENTS
@@ -169,7 +270,7 @@ class Search:
             sequence = SEQUENCES.create("scrambled-sobol").component
             points = sequence.points(1 + self._dimension, count, derive_seed(seed, number)).block(0, count)
             log_ratios = mixture.transform(points[0], points[1:])
-            of_evidence, log_corrections, _ = self.evaluate(points[1:])
+            of_evidence, log_corrections, _ = self._posterior(points[1:])
             log_weights = log_ratios + of_evidence
             if log_weights.max() == -math.inf:
                 break
@@ -178,6 +279,17 @@ class Search:
             clusters = _refitted(mixture.clusters, points[1:], np.exp(log_weights - log_z) / count)
             mixture = Mixture(clusters, self._dimension)
         return mixture, log_z, sample
+
+
+def _is_neglected(cloud: Cloud, mixture: Mixture, log_z: float) -> np.ndarray:
+    return cloud.probe(mixture).log_weights > log_z + math.log(_NEGLECTED_WEIGHT)
+
+
+def _too_many_draws(count: int) -> Doubt:
+    return Doubt(
+        f"the evidence depends on {count:,} draws, and the search takes at most {MOST_DIMENSIONS:,}, {_UNCHECKED}",
+        "Merge draws, as a sum of normals is one normal, or ask with fewer findings. More time will not help",
+    )
 
 
 def _clusters_of(cloud: Cloud, share: float = 1.0) -> list[Cluster]:

@@ -20,6 +20,8 @@ _FEWEST_EFFECTIVE = 30
 """A trial sample that is worth fewer says too little, and each window then spans all its values."""
 _NARROWEST, _TINY = 2.0**-40, 1e-280
 """A window around a point mass is this share of it wide, or that wide around 0."""
+_WIDEST_RATIO = 64
+"""A window whose ends differ by a larger factor would hold most of its values in one even bin."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,17 @@ class Binning:
     @cached_property
     def scales(self) -> np.ndarray:
         """As `kernel.Scores` holds them."""
-        return np.column_stack([self.centres, 1 / self.units, 1 / self.tails, self.lows, 1 / self.widths])
+        # The kernel's quick way needs even bins, and ones that a subtraction of the centre does not round away.
+        are_lost = (self.highs > self.lows) & (self.widths < _NARROWEST * np.abs(self.centres[:, None]))
+        is_searched = (self.are_geometric | are_lost).any(axis=1)
+        reciprocals = 1 / self.units, 1 / self.tails
+        return np.column_stack([self.centres, *reciprocals, self.lows, 1 / self.widths, is_searched, self.edges])
+
+    @cached_property
+    def are_geometric(self) -> np.ndarray:
+        """Whether the bins of each window grow by a factor, and not by a step."""
+        nearer, farther = np.sort(np.abs([self.lows, self.highs]), axis=0)
+        return (np.sign(self.lows) == np.sign(self.highs)) & (farther / _WIDEST_RATIO > nearer)
 
     @cached_property
     def tail_edges(self) -> np.ndarray:
@@ -82,6 +94,8 @@ class Binning:
     def edges(self) -> np.ndarray:
         """In rising order. A value's bin is the number of edges that it has reached."""
         windows = self.lows[:, :, None] + self.widths[:, :, None] * np.arange(WINDOW_BINS + 1)
+        if (chosen := self.are_geometric).any():
+            windows[chosen] = np.geomspace(self.lows[chosen], self.highs[chosen], WINDOW_BINS + 1, axis=1)
         rows = len(self.centres)
         return np.sort(
             np.hstack(

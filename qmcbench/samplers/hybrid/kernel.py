@@ -12,6 +12,7 @@ from numba.extending import intrinsic
 
 from qmcbench.core.exp_log import exp_of_nonpositive, log_of
 from qmcbench.core.jit import inlined, inner_loop
+from qmcbench.model.equations.functions import LAST_DIGITS
 
 (
     AFFINE, MULTIPLY, DIVIDE, MINIMUM, MAXIMUM, LESS, AT_MOST, EQUAL, SELECT, ABSOLUTE, ROOT, EXP, LOG,
@@ -57,6 +58,8 @@ _TAIL = np.array([
 CENTRE, UNIT, LOW_TAIL, HIGH_TAIL, FIRST_LOW, FIRST_DENSITY = 0, 1, 2, 3, 4, 4 + WINDOWS
 """The columns of `Scores.scales`. The last two each start one for every window. All but the centre and the windows'
 low ends are stored as reciprocals."""
+IS_SEARCHED = FIRST_DENSITY + WINDOWS
+"""If this column is not 0, all the edges follow it, and a value's bin is searched for among them."""
 DEVIATIONS, SQUARES, SQUARES_SQUARED, LOWEST, HIGHEST = range(5)
 """The columns of `Scores.moments`."""
 
@@ -179,7 +182,8 @@ def _compute(
     elif operation <= EQUAL:
         if_less, if_equal = 1.0 * (operation != EQUAL), 1.0 * (operation != LESS)
         for i in range(count):
-            out[i] = _unless_nan(a[i], b[i], if_less if a[i] < b[i] else if_equal if a[i] == b[i] else 0.0)
+            is_equal = (a[i] == b[i]) | (abs(a[i] - b[i]) < LAST_DIGITS / 2 * abs(a[i] + b[i]))
+            out[i] = _unless_nan(a[i], b[i], if_equal if is_equal else if_less if a[i] < b[i] else 0.0)
     elif operation == SELECT:
         for i in range(count):
             then, otherwise = b[i], c[i]
@@ -322,6 +326,9 @@ def _summarise(
     moments[LOWEST] = np.int64(_in_integer_order(lowest)).view(np.float64)
     moments[HIGHEST] = np.int64(_in_integer_order(highest)).view(np.float64)
 
+    if scale[IS_SEARCHED]:
+        _search_bins(values, scale[IS_SEARCHED + 1 :], block.bins)
+        return
     low_tail, high_tail, bins = scale[LOW_TAIL], scale[HIGH_TAIL], block.bins
     lows = scale[FIRST_LOW], scale[FIRST_LOW + 1], scale[FIRST_LOW + 2]
     densities = scale[FIRST_DENSITY], scale[FIRST_DENSITY + 1], scale[FIRST_DENSITY + 2]
@@ -331,6 +338,19 @@ def _summarise(
         passed += _edges_passed(value, lows[1], densities[1]) + _edges_passed(value, lows[2], densities[2])
         tails = _doublings((value - centre) * high_tail) - _doublings((centre - value) * low_tail)
         bins[i] = np.int32(passed) + np.int32(TAIL_BINS + tails)
+
+
+@inlined
+def _search_bins(values: np.ndarray, edges: np.ndarray, bins: np.ndarray) -> None:
+    for i in range(len(values)):
+        low, high = 0, len(edges)
+        while low < high:
+            middle = (low + high) // 2
+            if edges[middle] <= values[i]:
+                low = middle + 1
+            else:
+                high = middle
+        bins[i] = low
 
 
 @inlined

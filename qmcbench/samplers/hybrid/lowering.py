@@ -1,17 +1,18 @@
 """From a network and its evidence to terms: the value of each node, and the weight of a point."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Set
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from qmcbench.core.errors import InputError, quoted
-from qmcbench.model.equations.functions import DISTRIBUTIONS
+from qmcbench.model.equations.functions import DISTRIBUTIONS, LAST_DIGITS
 from qmcbench.model.equations.tree import Call, Number, Table, Tree, Variable
 from qmcbench.model.pruning import ImpossibleEvidenceError
 from qmcbench.model.query import Query, UnweighableError
+from qmcbench.samplers.hybrid.branches import Branch, Branches
 from qmcbench.samplers.hybrid.draws import DISCRETE_KINDS, FAMILIES, KINDS_FROM_UNIFORM, exp, is_whole, ln, where
 from qmcbench.samplers.hybrid.solving import (
     Solution,
@@ -31,6 +32,7 @@ from qmcbench.samplers.hybrid.terms import (
     apply,
     constant,
     in_order,
+    is_condition,
     lookup,
     negation,
     substitute,
@@ -42,10 +44,9 @@ _HAVE_NO_SHAPE = ("normal", "lognormal", "uniform")
 """A choice among draws of one of these families is one draw with chosen parameters, which is far less work."""
 _RAREST_STATE = 0.05
 """A proposal that is to be fitted gives each state at least this, over the number of states."""
-_LAST_DIGITS = 1e-14
-"""The share of a value that solving for a draw, and computing the value again, may lose."""
 _MOST_SHARED_FINDINGS = 4
-"""With more, none is solved for several draws, since each such finding multiplies the cases of the next."""
+"""Among findings with heavy draws in common, each that is solved for several draws multiplies the cases of the next.
+In a larger group none is, and each heavy draw becomes a branch for the search."""
 
 
 class Moments(NamedTuple):
@@ -61,14 +62,39 @@ class TableDraw(NamedTuple):
     """A row of probabilities for each joint state of the parents."""
 
 
+def lower(query: Query, nodes: list[int], is_fitted: bool = False, rejects: bool = False) -> "Lowered":
+    """A first pass shows which findings have heavy draws in common."""
+    unshared = Lowered(query, nodes, is_fitted, rejects)
+    shared = {node for group in _linked(unshared.rivals) if len(group) <= _MOST_SHARED_FINDINGS for node in group}
+    return Lowered(query, nodes, is_fitted, rejects, shared) if shared else unshared
+
+
+def _linked(draws_of_findings: dict[int, set[Draw]]) -> list[set[int]]:
+    """Return the groups of findings that draws link, directly or through other findings."""
+    groups: list[tuple[set[int], set[Draw]]] = []
+    for node, draws in draws_of_findings.items():
+        touched = [group for group in groups if group[1] & draws]
+        groups = [group for group in groups if not group[1] & draws]
+        groups.append(({node}.union(*(each for each, _ in touched)), draws.union(*(each for _, each in touched))))
+    return [nodes for nodes, _ in groups]
+
+
 class Lowered:
     """The nodes that the evidence depends on come first, so they take the first coordinates.
 
     If it `is_fitted`, those coordinates come as normal scores. If it `rejects`, findings on discrete nodes are drawn.
+    The findings of `shared` are solved for each draw that may explain them.
     """
 
-    def __init__(self, query: Query, nodes: list[int], is_fitted: bool = False, rejects: bool = False) -> None:
-        self._query, self._network = query, query.network
+    def __init__(
+        self,
+        query: Query,
+        nodes: list[int],
+        is_fitted: bool = False,
+        rejects: bool = False,
+        shared: Set[int] = frozenset(),
+    ) -> None:
+        self._query, self._network, self._shared = query, query.network, shared
         self.values: dict[int, Term] = {}
         self.table_draws: dict[int, TableDraw] = {}
         self.log_weight = constant(0)
@@ -78,24 +104,27 @@ class Lowered:
         """One for each finding that a point can miss altogether."""
         self.checks: list[Term] = []
         """They show a fault in the equation of an observed node."""
-        self.branches: list[Term] = []
-        """The conditions of each choice, "or" and switch that bears on the evidence. Any of them may hide a mode."""
+        self.rivals: dict[int, set[Draw]] = {}
+        """For each finding that a heavy tail may explain, the draws that could be its cause."""
         self.densities = 0
         self.owners: list[int] = []
         """The node that each coordinate was taken for."""
         self._terms: dict[int, Term] = {}
         """Of the parts of each equation that hold no draw, by their identity."""
-        self._switches: dict[Term, Term] = {}
         self._rows: dict[tuple[int, ...], Term] = {}
         self._inputs: dict[tuple[int, bool], Term] = {}
         self._coordinate = self._draws = 0
         self._supports = Supports()
         self._solver = Solver(self._supports)
-        self._has_set_draws = False
+        self._branches = Branches(self._supports)
+        self._unsolved_heavy_draws: set[Draw] = set()
+        self._has_set_draws = self._may_flatten = False
 
         self._takes_scores = is_fitted
         for node in query.relevant:
-            if node not in query.evidence:
+            if node in query.interventions:
+                self.values[node] = constant(query.evidence[node])
+            elif node not in query.evidence:
                 self._draw_node(node)
             elif rejects:
                 self._draw_and_compare(node)
@@ -104,6 +133,8 @@ class Lowered:
             self.owners += [node] * (self._coordinate - len(self.owners))
         if self.log_weight.is_constant(-math.inf):
             raise ImpossibleEvidenceError
+        if is_fitted:
+            self._branches.of_heavy_draws(self.log_weight, sorted(self._unsolved_heavy_draws))
         self.log_weight += self.log_correction
         self.first_barren_coordinate = self._coordinate
         self._takes_scores = False
@@ -111,15 +142,18 @@ class Lowered:
             if node not in self.values:
                 self._draw_node(node)
                 self.owners += [node] * (self._coordinate - len(self.owners))
-        roots = [self.log_weight, *self.shortfalls, *self.checks, *self.branches, *self.values.values()]
+        roots = [self.log_weight, *self.shortfalls, *self.checks, *self.values.values()]
         self.inputs: list[Input] = sorted(term.data for term in in_order(roots) if term.op == "input")
         """The coordinates that are read. A draw that a finding has set takes none."""
+        self.branches = _within(self._branches.found, set(self.inputs))
 
     def state(self, node: int) -> Term:
         """A continuous node's state is its interval. The first and the last one also take what lies beyond them."""
         if node not in self._network.continuous:
             return self.values[node]
         edges = self._network.bounds[node][1:-1]
+        if self._takes_scores:
+            self._branches.of_intervals(self.values[node], edges)
         return reduce(Term.__add__, (_compared("<=", constant(edge), self.values[node]) for edge in edges), constant(0))
 
     def moments(self, node: int) -> Moments | None:
@@ -128,7 +162,12 @@ class Lowered:
 
     def _draw_node(self, node: int) -> None:
         if node in self._network.equations:
-            self.values[node] = apply("node", self._equation(node), data=node)
+            self._may_flatten = self._takes_scores
+            value = self._equation(node)
+            self._may_flatten = False
+            if self._takes_scores:
+                self._branches.of_numbers([value])
+            self.values[node] = apply("node", value, data=node)
             return
         row, table = self.table_draws[node] = self._table_draw(node)
         proposal = _flattened(table) if self._takes_scores else table
@@ -136,9 +175,14 @@ class Lowered:
             self.values[node] = constant(table[int(row.data)].argmax())
             return
         self.values[node] = self._draw("table", apply("rows", row, data=proposal))
-        if proposal is not table:
-            ratios = np.divide(table, proposal, out=np.ones_like(table), where=table > 0)
-            self.log_correction += lookup(row * table.shape[1] + self.values[node], np.log(ratios).ravel())
+        if self._takes_scores:
+            entry = row * table.shape[1] + self.values[node]
+            self._branches.of_table(entry, table)
+            self._make_up_for(proposal, table, entry)
+
+    def _make_up_for(self, proposal: np.ndarray, table: np.ndarray, entry: Term) -> None:
+        ratios = np.divide(table, proposal, out=np.ones_like(table), where=table > 0)
+        self.log_correction += lookup(entry, np.log(ratios).ravel())
 
     def _equation(self, node: int) -> Term:
         equation = self._network.equations[node]
@@ -148,6 +192,8 @@ class Lowered:
             return value
         if node in self._query.conditions:
             return truth(value)
+        if is_condition(value) and self._network.sizes[node] >= 2:
+            return value
         is_state = (value >= 0) & (value < self._network.sizes[node]) & is_whole(value)
         return apply("valid", is_state, value, data="its equation must give the number of a state, counted from 0")
 
@@ -202,37 +248,40 @@ class Lowered:
         else:
             arguments = [self._term(argument) for argument in tree.arguments]
             term = _function(tree.function, arguments)
-            if self._takes_scores and tree.function == "or":
-                self._add_branches(map(truth, arguments))
-            elif self._takes_scores and tree.function == "*":
-                self._add_switch(term, arguments)
+            if self._takes_scores:
+                self._branches.of_function(tree.function, arguments, term)
         if self._draws == draws_before:
             self._terms[id(tree)] = term
         return term
 
-    def _add_branches(self, conditions: Iterable[Term]) -> None:
-        self.branches += [condition for condition in conditions if not condition.is_constant()]
-
-    def _add_switch(self, product: Term, factors: list[Term]) -> None:
-        """A product with discrete factors is a branch, which is taken if none of them is 0."""
-        switches = [self._switches.get(each) or truth(each) for each in factors if self._is_switched(each)]
-        if switches:
-            self._switches[product] = reduce(Term.__and__, switches)
-            self._add_branches([self._switches[product]])
-
-    def _is_switched(self, factor: Term) -> bool:
-        return factor in self._switches or self._supports.is_a_switch(factor)
-
     def _distribution(self, name: str, parameters: list[Term]) -> Term:
         family = FAMILIES[name]
         fault = f"{name}({DISTRIBUTIONS[name].parameters}) needs {DISTRIBUTIONS[name].needs}"
-        return apply("valid", family.is_valid(*parameters), family.value(self._draw, *parameters), data=fault)
+        if self._takes_scores:
+            self._branches.of_distribution(parameters)
+        return apply("valid", family.is_valid(*parameters), family.value(self._standard_draw, *parameters), data=fault)
+
+    def _standard_draw(self, kind: str, *shapes: Operand) -> Term:
+        """To the search, a draw among a few values is the same as a node with a table of one row."""
+        if kind != "categorical" or not self._takes_scores:
+            return self._draw(kind, *shapes)
+        chances = list(map(constant, shapes))
+        if self._may_flatten and all(chance.is_constant() and chance.data >= 0 for chance in chances):
+            table = np.array([[chance.data for chance in chances]])
+            proposal = _flattened(table)
+            state = self._draw(kind, *proposal[0])
+            self._make_up_for(proposal, table, state)
+        else:
+            state = self._draw(kind, *chances)
+        self._branches.of_categorical(state, chances)
+        return state
 
     def _choice(self, tree: Call) -> Term:
-        """Branches exclude each other, so they share their coordinates."""
-        conditions, branches, fallback = self._branches(tree, [self._term(part) for part in _deciding_parts(tree)])
+        """Branches exclude each other, so they share their coordinates. One weight could not make up for each."""
+        conditions, branches, fallback = _cases(tree, [self._term(part) for part in _deciding_parts(tree)])
         if self._takes_scores:
-            self._add_branches([*map(truth, conditions), reduce(Term.__and__, map(_fails, conditions), constant(1))])
+            self._branches.of_choice(conditions)
+        may_flatten, self._may_flatten = self._may_flatten, False
         first, last = self._coordinate, self._coordinate
         families = {branch.function if isinstance(branch, Call) else None for branch in branches}
         is_one_draw = fallback is None and len(families) == 1 and families <= set(_HAVE_NO_SHAPE)
@@ -241,30 +290,9 @@ class Lowered:
             self._coordinate = first
             lowered.append([self._term(part) for part in (branch.arguments if is_one_draw else [branch])])  # type: ignore[union-attr]
             last = max(last, self._coordinate)
-        self._coordinate = last
+        self._coordinate, self._may_flatten = last, may_flatten
         chosen = [_chosen(conditions, list(values), fallback) for values in zip(*lowered)]
         return self._distribution(str(families.pop()), chosen) if is_one_draw else chosen[0]
-
-    def _branches(self, tree: Call, deciding: list[Term]) -> tuple[list[Term], list[Tree], Term | None]:
-        """Return the conditions, their branches, and the value where none holds.
-
-        If that is None, the last branch has no condition.
-        """
-        subject, *cases = deciding
-        if tree.function == "if":
-            return [subject], list(tree.arguments[1:]), None
-        if tree.function == "switch":
-            conditions, branches = [apply("=", subject, case) for case in cases], list(tree.arguments[2::2])
-            if len(tree.arguments) % 2 == 0:
-                return conditions, [*branches, tree.arguments[-1]], None
-            fallback = constant(0)
-        else:
-            branches = list(tree.arguments[1:])
-            conditions = [apply("=", subject, number) for number in range(len(branches))]
-            fallback = apply("valid", is_whole(subject), 0, data="Choose needs a whole number to choose by")
-        if reduce(Term.__add__, conditions).is_constant(1):
-            return conditions[:-1], branches, None
-        return conditions, branches, fallback
 
     def _moments(self, tree: Tree) -> Moments | None:
         if id(tree) in self._terms:
@@ -295,7 +323,7 @@ class Lowered:
         if any(id(part) not in self._terms for part in _deciding_parts(tree)):
             return None
         deciding = [self._terms[id(part)] for part in _deciding_parts(tree)]
-        conditions, branches, fallback = self._branches(tree, deciding)
+        conditions, branches, fallback = _cases(tree, deciding)
         parts = [part for branch in branches if (part := self._moments(branch))]
         if len(parts) < len(branches):
             return None
@@ -332,13 +360,15 @@ class Lowered:
     def _solve(self, node: int, term: Term, first_own: int) -> None:
         name, finding = self._network.nodes[node], self._query.evidence[node]
         weighted = _where_weighted(term) if self._has_set_draws else term
-        may_share = len(self._query.evidence.keys() & self._network.continuous) <= _MOST_SHARED_FINDINGS
         try:
-            solutions = self._solver.solve(weighted, finding, first_own, may_share)
+            solutions, rivals, unsolved = self._solver.solve(weighted, finding, first_own, node in self._shared)
         except UnsolvableError:
             raise UnweighableError(_cannot_solve(name, finding)) from None
         if not solutions:
             raise ImpossibleEvidenceError(f"the evidence is impossible: {quoted(name)} cannot be {finding:g}.")
+        if rivals:
+            self.rivals[node] = rivals
+        self._unsolved_heavy_draws |= unsolved
         self.densities += solutions[0].is_density
         own = in_order([term], lambda each: each.last_coordinate >= first_own)
         check = apply("node", with_typical_draws(term, {each.data for each in own if each.op == "draw"}), data=node)
@@ -367,19 +397,49 @@ class Lowered:
             return apply("solved", total > -math.inf, value, draw)
 
         changes = {solution.draw: solved for solution in solutions if solution.draw}
-        roots = [self.log_weight, self.log_correction, *self.shortfalls, *self.checks, *self.branches]
+        roots = [self.log_weight, self.log_correction, *self.shortfalls, *self.checks]
+        roots += [branch.condition for branch in self._branches.found]
         roots += [*self.values.values(), *self._rows.values()]
         new: Iterator[Term] = iter(substitute(roots, changes))  # type: ignore[arg-type]
         self.log_weight, self.log_correction = next(new), next(new)
         self.shortfalls = [next(new) for _ in self.shortfalls]
         self.checks = [next(new) for _ in self.checks]
-        self.branches = [next(new) for _ in self.branches]
+        self._branches.found = [branch._replace(condition=next(new)) for branch in self._branches.found]
         self.values = {node: next(new) for node in self.values}
         self._rows = {scope: next(new) for scope in self._rows}
 
 
-def _fails(condition: Term) -> Term:
-    return negation(truth(condition))
+def _within(branches: list[Branch], inputs: set[Input]) -> list[Branch]:
+    """Leave out the branches that depend on a draw which a finding has replaced."""
+    outside: set[Term] = set()
+    for term in in_order(branch.condition for branch in branches):
+        if (term.op == "input" and term.data not in inputs) or not outside.isdisjoint(term.arguments):
+            outside.add(term)
+    return [branch for branch in branches if branch.condition not in outside]
+
+
+def _cases(tree: Call, deciding: list[Term]) -> tuple[list[Term], list[Tree], Term | None]:
+    """Return the conditions of a choice, their branches, and the value where none holds.
+
+    If that is None, the last branch has no condition.
+    """
+    subject, *cases = deciding
+    if tree.function == "if":
+        return [subject], list(tree.arguments[1:]), None
+    if tree.function == "switch":
+        conditions, branches = [apply("=", subject, case) for case in cases], list(tree.arguments[2::2])
+        if len(tree.arguments) % 2 == 0:
+            return conditions, [*branches, tree.arguments[-1]], None
+        fallback = constant(0)
+    else:
+        branches = list(tree.arguments[1:])
+        conditions = [apply("=", subject, number) for number in range(len(branches))]
+        is_out_of_range = apply("max", subject <= -1, subject >= len(branches))
+        is_clear = apply("max", is_whole(subject), is_out_of_range)
+        fallback = apply("valid", is_clear, 0, data="Choose needs a whole number to choose by")
+    if reduce(Term.__add__, conditions).is_constant(1):
+        return conditions[:-1], branches, None
+    return conditions, branches, fallback
 
 
 def _deciding_parts(tree: Call) -> tuple[Tree, ...]:
@@ -407,7 +467,7 @@ def _function(name: str, arguments: list[Term]) -> Term:
     if name == "-":
         return -arguments[0]
     if name == "not":
-        return _fails(arguments[0])
+        return negation(truth(arguments[0]))
     if name == "trim":
         return apply("min", apply("max", arguments[0], arguments[1]), arguments[2])
     if name == "logistic":
@@ -424,8 +484,8 @@ def _function(name: str, arguments: list[Term]) -> Term:
 def _compared(relation: str, left: Term, right: Term) -> Term:
     """Rounding spreads a point mass to both sides of its value, and it must still count as equal to that.
 
-    A finding leaves such a mass on the nodes that it decides. So does a kink, as in x − Max(x − 0.1, 0), which loses
-    more digits.
+    A comparison allows for that itself, but not once it is solved for a draw. So the bound is moved. A kink, as in
+    x − Max(x − 0.1, 0), loses more digits than a comparison allows for.
     """
     bound = left if left.is_constant() else right
     if not bound.is_constant() or not 0 < abs(bound.data) < math.inf:
@@ -433,7 +493,7 @@ def _compared(relation: str, left: Term, right: Term) -> Term:
     has_kink = left.has_kinks or right.has_kinks
     if relation == "=" and not has_kink:
         return apply(relation, left, right)
-    margin = (SAME if has_kink else _LAST_DIGITS) * abs(bound.data)
+    margin = (SAME if has_kink else LAST_DIGITS) * abs(bound.data)
     if relation == "=":
         return apply("abs", left - right) <= margin
     margin = margin if relation == "<" else -margin

@@ -21,19 +21,30 @@ Evaluate = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
 _SURVIVING_SHARE = 0.35
 _EFFECTIVE_SHARE = 0.5
 """Of the particles, after each step toward the conditions and after each step of tempering."""
-_MOST_LEVELS, _MOST_STALLS = 200, 10
+_MOST_LEVELS_TO_A_CONDITION, _MOST_STALLS = 200, 10
+"""Each level keeps about a third of the prior. A condition that is not met after so many is taken to be impossible."""
+_MOST_LEVELS = 1000
+"""Of tempering, and again of settling. A search that needs more has failed."""
 _FEWEST_MOVES, _MOST_MOVES, _ENOUGH_TRAVEL = 2, 10, 0.5
 """A level's moves end once the particles have renewed about this share of their variance."""
 _USUAL_ACCEPTANCE = 0.3
 _NARROW_VARIANCE, _EXTRA_VARIANCE = 0.5, 3.0
 """The prior's variance is 1. The extra is shared among the narrow directions, so that moves are still accepted."""
-_SPREADING_LEVELS, _MOST_SETTLING_LEVELS = 5, 32
+_SPREADING_LEVELS = 5
+_LEVELS_FOR_A_STRAY, _NEGLIGIBLE_SHARE = 32, 1e-12
+"""A cluster that lies too low to hold this share of the posterior is waited for only so long. It is usually on its way
+to a mode that others have reached."""
 _FEWEST_FOR_A_SHAPE = 8
 """Different particles, beyond one for each dimension."""
-_GROWTH, _CLIMB = 1.2, 2.5
-"""Chance alone seldom widens a cluster by this factor, or raises its mean log density by so many standard errors."""
+_GROWTH, _BY_CHANCE = 1.2, 2.5
+"""A cluster has not settled while it widens by this factor, or its mean log density rises, by more than so many
+standard errors."""
 _FEWEST_HITS, _LARGEST_UNSEEN = 0.3, 1e-4
 """A part of the posterior of mass m can move a mean by √m standard deviations, and 0.01 of one is always allowed."""
+
+
+class UnsettledError(Exception):
+    """The particles were still on their way when the levels ran out."""
 
 
 class Probe(NamedTuple):
@@ -79,6 +90,14 @@ class Cloud:
     def masses(self) -> np.ndarray:
         return np.exp(self.log_masses - log_sum(self.log_masses))
 
+    def may_matter(self, log_z: float, members: slice = slice(None)) -> bool:
+        """Whether the particles lie high enough to hold a share of Z, even if they were as wide as the prior.
+
+        Their masses cannot say, since those of particles that lagged in the tempering are far too low.
+        """
+        heights = self.log_weights[members] + log_prior(self.scores[:, members])
+        return bool(heights.mean() + len(self.scores) / 2 > log_z + math.log(_NEGLIGIBLE_SHARE))
+
     def probe(self, mixture: Mixture | None, is_whole: bool = True) -> Probe:
         """With no mixture, it is for the network's own tables."""
         shift = -self.log_corrections if mixture is None else mixture.log_ratios(self.scores)
@@ -104,36 +123,47 @@ class Tempering:
         self._is_allowed: Callable[[Cloud], np.ndarray] | None = None
         self._cloud = self._evaluated(spread * self._generator.standard_normal((dimension, count)))
 
-    def run(self, is_late: Callable[[], bool]) -> Cloud | None:
-        stalls = 0
+    def run(self, log_z: float = -math.inf) -> Cloud | None:
+        """Return None if no particle can be led to where the conditions hold. `log_z` is what other searches found."""
+        if not self._meets_the_conditions():
+            return None
         for _ in range(_MOST_LEVELS):
-            if is_late() or stalls > _MOST_STALLS:
-                return None
-            if self._limit > 0:
-                stalls = 0 if self._tighten() else stalls + 1
-                clusters = [np.flatnonzero(self._cloud.log_masses > -np.inf)]
-                if self._limit == 0 and len(clusters[0]) == len(self._cloud.steps):
-                    continue
-                clusters = [clusters[0][each] for each in find_clusters(self._cloud.scores[:, clusters[0]])]
-            else:
-                clusters = find_clusters(self._cloud.scores)
-                self._cool(clusters)
+            clusters = find_clusters(self._cloud.scores)
+            self._cool(clusters)
             places = self._resample(clusters)
             self._move(places)
             if self._inverse_temperature == 1:
-                return self._settled(places)
-        return None
+                return self._settled(places, max(log_z, self._log_total))
+        raise UnsettledError
 
-    def _settled(self, places: list[slice]) -> Cloud:
+    def _meets_the_conditions(self) -> bool:
+        stalls = 0
+        for _ in range(_MOST_LEVELS_TO_A_CONDITION):
+            stalls = 0 if self._tighten() else stalls + 1
+            alive = np.flatnonzero(self._cloud.log_masses > -np.inf)
+            if self._limit > 0 or len(alive) < len(self._cloud.steps):
+                self._move(self._resample([alive[each] for each in find_clusters(self._cloud.scores[:, alive])]))
+            if self._limit == 0 or stalls > _MOST_STALLS:
+                break
+        return self._limit == 0
+
+    def _settled(self, places: list[slice], log_z: float) -> Cloud:
         """A cluster that stems from a few particles is too narrow, and lags. Move on while any grows or climbs."""
-        for _ in range(_MOST_SETTLING_LEVELS):
+        for level in range(_MOST_LEVELS):
             scores, heights = self._cloud.scores.copy(), self._log_density(self._cloud)
             self._move(places)
             climbs = self._log_density(self._cloud) - heights
-            if not any(_is_unsettled(scores[:, each], self._cloud.scores[:, each], climbs[each]) for each in places):
-                break
-        self._cloud.log_masses += self._log_total
-        return self._cloud
+            awaited = [each for each in places if level < _LEVELS_FOR_A_STRAY or self._cloud.may_matter(log_z, each)]
+            if not any(_is_unsettled(scores[:, each], self._cloud.scores[:, each], climbs[each]) for each in awaited):
+                self._cloud.log_masses += self._log_total
+                return self._cloud
+        raise UnsettledError
+
+    def let_go(self, scores: np.ndarray, log_z: float) -> Cloud:
+        """Let particles from elsewhere settle in the nearest modes of the posterior. Their masses mean nothing."""
+        self._cloud = self._evaluated(scores)
+        self._inverse_temperature, self._limit = 1.0, 0.0
+        return self._settled(self._resample(find_clusters(scores)), log_z)
 
     def spread_out(self, posterior: Cloud, members: np.ndarray, is_allowed: Callable[[Cloud], np.ndarray]) -> Cloud:
         """Let copies of a few particles fill the part of the posterior that is allowed."""
@@ -259,5 +289,8 @@ class Tempering:
 
 
 def _is_unsettled(before: np.ndarray, after: np.ndarray, climbs: np.ndarray) -> bool:
-    has_grown = (after.std(axis=1) > _GROWTH * before.std(axis=1)).any()
-    return bool(has_grown or climbs.mean() > _CLIMB * climbs.std() / math.sqrt(len(climbs)))
+    by_chance = _BY_CHANCE / math.sqrt(len(climbs))
+    if (before == after).all():  # they are caught on a point, and even their spread is only rounding
+        return False
+    has_grown = (after.std(axis=1) > max(_GROWTH, 1 + by_chance) * before.std(axis=1)).any()
+    return bool(has_grown or climbs.mean() > by_chance * climbs.std())

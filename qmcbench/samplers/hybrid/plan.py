@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -13,7 +13,7 @@ from qmcbench.core.errors import InputError
 from qmcbench.core.exp_log import exponentiate
 from qmcbench.core.seeds import derive_seed
 from qmcbench.core.shares import blocks, power_of_two_below
-from qmcbench.core.tails import has_heavy_tail, largest
+from qmcbench.core.tails import FAR_TAILS, has_heavy_tail, largest
 from qmcbench.model.query import Query
 from qmcbench.samplers.base import RAO_BLACKWELL, Piece, Plan
 from qmcbench.samplers.diagnostics import Doubt
@@ -22,7 +22,7 @@ from qmcbench.samplers.hybrid.fitting import Fit
 from qmcbench.samplers.hybrid.histograms import Binning
 from qmcbench.samplers.hybrid.lowering import Lowered
 from qmcbench.samplers.hybrid.program import Output, Program, cause_of_fault, keeping, own_terms
-from qmcbench.samplers.hybrid.solving import chance
+from qmcbench.samplers.hybrid.solving import chance, heavy_draws
 from qmcbench.samplers.hybrid.terms import Term, constant, in_order, is_condition
 from qmcbench.samplers.tally import Tally
 from qmcbench.sequences.base import SEQUENCES, Points, Sequence
@@ -38,6 +38,7 @@ _MOST_ROWS_SCORED = 4096
 """A node whose table has more rows is counted, since each piece clears and reads a cell for each row."""
 _HEAVIEST_WEIGHTS = 0.7
 """Past this Pareto index, importance sampling needs an impractical N (Vehtari and others, 2024)."""
+_POINTS_IN_A_TAIL = 2
 _NEGLIGIBLE_LOG_RATIO = -20.0
 """A fitted proposal reaches points that the network itself gives less than this. A fault there is let pass."""
 
@@ -137,6 +138,20 @@ class HybridPlan(Plan):
         weights = exponentiate(log_weights - peak) if peak > -math.inf else np.zeros(TRIAL_POINTS)
         self.binning = Binning.from_trial(values, weights)
         self.trial_log_z = peak + math.log(weights.mean() or 1)
+        self._trial = trial
+
+    @cached_property
+    def far_tails(self) -> list[tuple[float, Summaries]]:
+        """Return tallies of points at the far ends of each heavy draw, with the probability that a point stands for."""
+        heavy = {draw.coordinate for draw in heavy_draws(in_order(self._lowered.values.values()))}
+        first = int(self.fit is not None)
+        rows = [row for row, each in enumerate(self._lowered.inputs, first) if each.coordinate in heavy]
+        if not rows or not self.summarised:
+            return []
+        others = self._trial.block(0, _POINTS_IN_A_TAIL)
+        tails = (_InTheTails(others, rows, share) for share in FAR_TAILS)
+        with np.errstate(all="ignore"):
+            return [(each.chance, self._tally(each, 0, each.count, is_checked=False)) for each in tails]
 
     def with_binning(self, binning: Binning) -> "HybridPlan":
         plan = copy.copy(self)
@@ -226,7 +241,7 @@ class HybridPlan(Plan):
         self._readouts.append(_Readout(self._query.slots[node], slice(first, self._cells), matrix))
         return first
 
-    def _tally(self, points: Points, start: int, stop: int) -> Summaries:
+    def _tally(self, points: Points, start: int, stop: int, is_checked: bool = True) -> Summaries:
         program, rows = self._program, len(self.summarised)
         moments = np.zeros((rows, 5))
         moments[:, kernel.LOWEST], moments[:, kernel.HIGHEST] = np.inf, -np.inf
@@ -249,7 +264,8 @@ class HybridPlan(Plan):
             weight += float(weights.sum())
             squared_weight += float((weights * weights).sum())
             program.finish(block, scores)
-            self._check(block, points, first, log_weights)
+            if is_checked:
+                self._check(block, points, first, log_weights)
         sums = np.zeros(self._query.length)
         for slot, cells, matrix in self._readouts:
             sums[slot] = scores.cells[cells] if matrix is None else np.maximum(scores.cells[cells] @ matrix, 0)
@@ -317,6 +333,21 @@ class HybridPlan(Plan):
         values = dict(zip(terms, block.kept[:, 0].tolist()))
         faulty = next(term for term in candidates if term.data == node and not math.isfinite(values[term]))
         raise InputError(f"{self._query.title(node)}: {cause_of_fault(faulty, values.__getitem__)}.")
+
+
+class _InTheTails(Points):
+    """A few points over and over, each time with one of `rows` moved to `share` from one of its ends."""
+
+    def __init__(self, others: np.ndarray, rows: list[int], share: float) -> None:
+        self.dimension, self._others = len(others), others
+        self._rows = np.repeat(rows, 2 * _POINTS_IN_A_TAIL)
+        self._coordinates = np.tile(np.repeat([share, 1 - share], _POINTS_IN_A_TAIL), len(rows))
+        self.count, self.chance = len(self._rows), share / _POINTS_IN_A_TAIL
+
+    def fill(self, start: int, out: np.ndarray) -> None:
+        numbers = np.arange(start, start + out.shape[1])
+        out[:] = self._others[:, numbers % _POINTS_IN_A_TAIL]
+        out[self._rows[numbers], numbers - start] = self._coordinates[numbers]
 
 
 class _OffTheEdge(Points):

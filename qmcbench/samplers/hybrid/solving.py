@@ -61,6 +61,14 @@ class Solution(NamedTuple):
     is_density: bool
 
 
+class Solved(NamedTuple):
+    solutions: list[Solution]
+    rivals: set[Draw]
+    """If a heavy tail may explain the finding: each draw that could be its cause."""
+    unsolved: set[Draw]
+    """The heavy ones among those that it was not solved for."""
+
+
 class _Way(NamedTuple):
     """All solutions, with some draws preferred."""
 
@@ -79,13 +87,18 @@ class Solver:
         self._supports = supports
         self._cases = 0
 
-    def solve(self, term: Term, finding: float, own_coordinate: int, may_share: bool) -> list[Solution]:
+    def solve(self, term: Term, finding: float, own_coordinate: int, may_share: bool) -> Solved:
         """A point mass outweighs any density. Coordinates from `own_coordinate` on are those of the term's own node."""
         self._finding, self._own_coordinate = finding, own_coordinate
         solutions = self._solved_for(term, favourite=None)
         if point_masses := [each for each in solutions if not each.is_density]:
-            return point_masses
-        return self._shared(term, solutions) if may_share and solutions else solutions
+            return Solved(point_masses, set(), set())
+        ways = [_Way(sorted({each.draw for each in solutions if each.draw}, key=_latest_first), solutions)]
+        heavy, light = self._rivals(term, ways[0].draws) if solutions else ([], [])
+        if may_share:
+            self._add_ways(term, ways, heavy, light)
+        rivals = {*ways[0].draws, *heavy, *light} if heavy or light else set()
+        return Solved(_shared(term, ways), rivals, set(heavy) - {way.draws[0] for way in ways if way.draws})
 
     def _solved_for(self, term: Term, favourite: Draw | None) -> list[Solution]:
         """A density that cannot be solved for does no harm beside a point mass."""
@@ -95,29 +108,18 @@ class Solver:
             raise UnsolvableError
         return solutions
 
-    def _shared(self, term: Term, solutions: list[Solution]) -> list[Solution]:
-        """Each way covers all that gives the finding, so any shares that add up to 1 leave the weight unbiased."""
-        ways = self._ways(term, solutions)
-        if len(ways) == 1:
-            return solutions
-        pulls = [_first_pull(term, way.draws) for way in ways]
-        log_total = ln(reduce(Term.__add__, pulls))
-        shared = []
-        for pull, way in zip(pulls, ways):
-            for each in way.solutions:
-                (log_share,) = _supposing([ln(pull) - log_total], {each.draw or way.draws[0]: each.value})
-                shared.append(each._replace(log_weight=each.log_weight + log_share))
-        return shared
-
-    def _ways(self, term: Term, solutions: list[Solution]) -> list[_Way]:
-        usual = sorted({each.draw for each in solutions if each.draw}, key=_latest_first)
-        ways, flowing = [_Way(usual, solutions)], self._supports.flowing(term)
-        heavy = _heavy_draws(flowing)
+    def _rivals(self, term: Term, usual: list[Draw]) -> tuple[list[Draw], list[Draw]]:
+        """Return the other heavy and light draws that may explain the finding. Without a heavy tail, none need to."""
+        flowing = self._supports.flowing(term)
+        heavy = heavy_draws(flowing)
         has_light_noise = usual[0].coordinate >= self._own_coordinate and usual[0] not in heavy
         if has_light_noise or not heavy:  # such noise gives each spike a slope
-            return ways
+            return [], []
         light = sorted({each.data for each in flowing if each.op == "draw"} - {*heavy, *usual}, key=_latest_first)
-        for draw in (each for each in heavy + light if each != usual[0]):
+        return [draw for draw in heavy if draw != usual[0]], light
+
+    def _add_ways(self, term: Term, ways: list[_Way], heavy: list[Draw], light: list[Draw]) -> None:
+        for draw in heavy + light:
             count = sum(len(way.solutions) for way in ways)
             if count > _ENOUGH_CASES and draw in light:
                 break
@@ -127,7 +129,6 @@ class Solver:
                 own = self._solved_for(term, draw)
                 if any(each.draw == draw for each in own) and all(each.is_density for each in own):
                     ways.append(_Way([draw], own))
-        return ways
 
     def _is_ruled_out(self, solution: Solution) -> bool:
         if solution.log_weight.is_constant(-math.inf):
@@ -143,6 +144,8 @@ class Solver:
             return []
         for draw in self._pivots(term, has_density):
             dependents = _dependents(term, draw)
+            if not dependents:  # it only decides whether the parameters are valid
+                continue
             fork = next((each for each in reversed(dependents) if _cases(each)), None)
             if fork is not None:
                 cases = [(case, _supposing([term], {fork: value})[0]) for case, value in _cases(fork)]
@@ -202,6 +205,20 @@ class Solver:
         return without_the_draw + [_solution(term, root, conditions) for root in roots]
 
 
+def _shared(term: Term, ways: list[_Way]) -> list[Solution]:
+    """Each way covers all that gives the finding, so any shares that add up to 1 leave the weight unbiased."""
+    if len(ways) == 1:
+        return ways[0].solutions
+    pulls = [_first_pull(term, way.draws) for way in ways]
+    log_total = ln(reduce(Term.__add__, pulls))
+    shared = []
+    for pull, way in zip(pulls, ways):
+        for each in way.solutions:
+            (log_share,) = _supposing([ln(pull) - log_total], {each.draw or way.draws[0]: each.value})
+            shared.append(each._replace(log_weight=each.log_weight + log_share))
+    return shared
+
+
 def with_typical_draws(term: Term, draws: Iterable[Draw]) -> Term:
     changes = {draw: constant(1 if draw.is_discrete else _TYPICAL_DRAW) for draw in draws}
     return _supposing([term], changes)[0] if changes else term  # type: ignore[arg-type]
@@ -232,7 +249,7 @@ def _pull(term: Term, draw: Draw) -> Term:
     return apply("min", unless_undefined(slope * slope), 1e300)
 
 
-def _heavy_draws(terms: list[Term]) -> list[Draw]:
+def heavy_draws(terms: list[Term]) -> list[Draw]:
     """Return the draws that have a heavy tail, or may be given one by an exponential, a power or a division."""
     roots = [each.arguments[-1] for each in terms if each.op in ("exp", "^", "/")]
     roots += [each.arguments[0] for each in terms if each.op == "^"]
@@ -403,11 +420,10 @@ def chance(condition: Term, first_coordinate: int) -> Term:
         return condition
     left, right = condition.arguments
     relation = condition.op
-    if left.is_constant():
+    if left.last_coordinate < right.last_coordinate:
         left, right, relation = right, left, _FLIPPED[relation]
-    elif not right.is_constant():
-        left, right = left - right, constant(0)
-    if left.last_coordinate < first_coordinate:
+    # Two sides that both read the draw may be equal on paper, and their difference would then be only rounding.
+    if left.last_coordinate < first_coordinate or left.last_coordinate == right.last_coordinate:
         return condition
     latest = in_order([left], lambda each: each.last_coordinate == left.last_coordinate)
     return _chance(left, relation, right, set(latest), _LONGEST_SMOOTHING) or condition
@@ -427,9 +443,12 @@ def _chance(term: Term, relation: str, bound: Term, dependents: set[Term], budge
     if term.op == "if" and term.arguments[0] not in dependents:
         then, otherwise = (below(branch, bound) for branch in term.arguments[1:])
         return then and otherwise and where(term.arguments[0], then, otherwise)
-    if term.op in ("exp", "sqrt"):
-        inside = below(term.arguments[0], ln(bound) if term.op == "exp" else bound * bound)
+    if term.op == "exp":
+        inside = below(term.arguments[0], ln(bound))
         return inside and where(bound > 0, inside, not is_lower)
+    if term.op == "sqrt":  # it can be 0, and with a probability of its own
+        inside = below(term.arguments[0], bound * bound)
+        return inside and where(bound >= 0, inside, not is_lower)
     if term.op == "ln":
         return below(term.arguments[0], exp(bound))
     inner = _dominator(term, dependents)
@@ -465,6 +484,8 @@ def shortfall(condition: Term) -> Term:
         left, right = condition.arguments
         # The tiny number counts a tie as a failure of "<".
         return where(condition, 0, apply("max", left - right, 1e-300))
+    if condition.op == "=":
+        return where(condition, 0, apply("abs", condition.arguments[0] - condition.arguments[1]))
     if condition.op in ("min", "max") and truth(condition) is condition:
         return reduce(Term.__add__ if condition.op == "min" else nearer, map(shortfall, condition.arguments))
     return negation(truth(condition))

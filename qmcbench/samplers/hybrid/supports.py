@@ -16,15 +16,31 @@ PASSED_THROUGH = {"node": 0, "valid": 1, "solved": 1, "rows": 0}
 _STEP_FUNCTIONS = ("round", "truncate", "fact", "factdouble", "combin", "multinomial", "gcd", "lcm")
 
 
+class Outline(NamedTuple):
+    """What is known of point masses that are too many to list."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    are_whole: bool = False
+
+    def may_hold(self, value: float) -> bool:
+        slack = SAME * abs(value)
+        is_whole = not math.isfinite(value) or abs(value - round(value)) <= slack
+        return not (value + slack < self.low or value - slack > self.high) and (is_whole or not self.are_whole)
+
+
 class Support(NamedTuple):
     """What values a term can take. It errs toward allowing too much."""
 
     atoms: frozenset[float] | None
     """The values that may have a probability above 0. None if they are too many to list."""
     has_density: bool
+    outline: Outline = Outline()
 
     def may_be(self, value: float) -> bool:
-        return self.atoms is None or any(math.isclose(atom, value, rel_tol=SAME) for atom in self.atoms)
+        if self.atoms is None:
+            return self.outline.may_hold(value)
+        return any(math.isclose(atom, value, rel_tol=SAME) for atom in self.atoms)
 
 
 class Supports:
@@ -52,7 +68,8 @@ def _support_from(term: Term, parts: list[Support]) -> Support:
     if op == "draw" and term.data.kind == "categorical":
         return _listed(np.flatnonzero([not chance.is_constant(0) for chance in term.arguments[1:]]), has_density=False)
     if (op == "draw" and term.data.is_discrete) or op in _STEP_FUNCTIONS:
-        return Support(None, has_density=False)
+        lowest = -math.inf if op in ("round", "truncate") else 0
+        return Support(None, has_density=False, outline=Outline(lowest, are_whole=True))
     if op in ("input", "draw"):
         return Support(frozenset(), has_density=True)
     if op in PASSED_THROUGH:
@@ -62,7 +79,8 @@ def _support_from(term: Term, parts: list[Support]) -> Support:
     has_density = any(part.has_density for part in (parts[1:] if op == "if" else parts))
     if op in ("if", "min", "max"):
         sets = [part.atoms for part in parts[-2:]]
-        return Support(None if None in sets else frozenset().union(*sets), has_density)  # type: ignore[arg-type]
+        outline = _outline_of_either(*parts[-2:]) if has_density or op == "if" else _outline_from(op, parts)
+        return Support(None if None in sets else frozenset().union(*sets), has_density, outline)  # type: ignore[arg-type]
     if op == "=" and any(part.atoms == frozenset() for part in parts):
         return _listed(np.zeros(1), has_density=False)
     if op in ("<", "<=", "=", "sign") and (has_density or any(part.atoms is None for part in parts)):
@@ -75,11 +93,32 @@ def _support_from(term: Term, parts: list[Support]) -> Support:
     if any(part.atoms == frozenset() for part in parts):
         return _listed(np.array(absorbed), has_density)
     if op not in OPERATIONS or any(part.atoms is None for part in parts):
-        return Support(None, has_density)
+        return Support(None, has_density, Outline() if has_density else _outline_from(op, parts))
     combinations = np.array(list(itertools.product(*(sorted(part.atoms or ()) for part in parts))))
     return _listed(np.append(OPERATIONS[op](*combinations.T), absorbed), has_density)
 
 
+def _outline_of_either(*parts: Support) -> Outline:
+    lows, highs, are_whole = zip(*(part.outline for part in parts))
+    return Outline(min(lows), max(highs), all(are_whole))
+
+
+def _outline_from(op: str, parts: list[Support]) -> Outline:
+    """These operations have their extremes at the ends of their arguments' ranges. A NaN there says nothing."""
+    outlines = [part.outline for part in parts]
+    is_rising_power = op == "^" and outlines[0].low >= 0 and outlines[1].low > 0
+    is_plain_ratio = op == "/" and outlines[1].low > 0
+    if not (op in ("sum", "*", "min", "max", "sqrt", "exp") or is_rising_power or is_plain_ratio):
+        return Outline()
+    corners = OPERATIONS[op](*np.array(list(itertools.product(*((each.low, each.high) for each in outlines)))).T)
+    are_whole = op in ("sum", "*", "min", "max") and all(each.are_whole for each in outlines)
+    if np.isnan(corners).any():
+        return Outline(are_whole=are_whole)
+    return Outline(float(corners.min()), float(corners.max()), are_whole)
+
+
 def _listed(values: np.ndarray, has_density: bool) -> Support:
-    atoms = frozenset(values[~np.isnan(values)].tolist())
-    return Support(atoms if len(atoms) <= _MOST_ATOMS else None, has_density)
+    values = values[~np.isnan(values)]
+    atoms = frozenset(values.tolist())
+    outline = Outline(min(atoms), max(atoms), bool((values == np.round(values)).all())) if atoms else Outline()
+    return Support(atoms if len(atoms) <= _MOST_ATOMS else None, has_density, outline)

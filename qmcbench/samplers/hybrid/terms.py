@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qmcbench.model.equations.functions import FUNCTIONS, Function
+from qmcbench.model.equations.functions import FUNCTIONS, Function, is_at_most, is_less
 
 _serials = itertools.count()
 _COMPARISONS = ("<", "<=", "=")
@@ -20,8 +20,8 @@ _KINKS = {"min", "max", "abs"}
 _QUICK: dict[str, Callable[[float, float], Any]] = {
     "sum": operator.add,
     "*": operator.mul,
-    "<": operator.lt,
-    "<=": operator.le,
+    "<": is_less,
+    "<=": is_at_most,
 }
 """These are most of the folding, and NumPy would take ten times as long."""
 

@@ -1,0 +1,150 @@
+"""Where a mode of the posterior may hide from a search that follows slopes.
+
+A *branch* is a condition on a point, such as the one under which `If` takes its first value. `fitting.py` gives a
+search of its own to each branch that the posterior seems not to take.
+"""
+
+from collections.abc import Iterable, Iterator
+from enum import Enum, auto
+from functools import reduce
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+
+from qmcbench.samplers.hybrid.solving import with_typical_draws
+from qmcbench.samplers.hybrid.supports import Supports
+from qmcbench.samplers.hybrid.terms import (
+    Draw,
+    Term,
+    apply,
+    constant,
+    in_order,
+    is_condition,
+    lookup,
+    negation,
+    substitute,
+    truth,
+)
+
+_FAR_SHARPER = 10
+"""A scale that can shrink by this factor makes a ridge that the broad one's particles would step over."""
+_EXPLAINS = 3.0
+"""A draw explains the evidence if a typical value in its place would lose this much of the log weight."""
+
+
+class Hides(Enum):
+    """What a branch may hide, which decides when it needs a search."""
+
+    ANOTHER_SHAPE = auto()
+    """The evidence may weigh quite differently in it. It is searched unless the posterior takes it often."""
+    A_SLOPE = auto()
+    """It lies beyond a flat stretch. It is searched only if the wide start of a search seldom takes it either."""
+    NOTHING_ALONE = auto()
+    """A rare state. The start meets each, but may not meet them all at once."""
+
+
+class Branch(NamedTuple):
+    condition: Term
+    hides: Hides
+
+
+class Branches:
+    """Collects the branches of the equations above the evidence, while they are lowered."""
+
+    def __init__(self, supports: Supports) -> None:
+        self.found: list[Branch] = []
+        self._supports = supports
+        self._switches: dict[Term, Term] = {}
+        """For each product with discrete factors, the condition that none of them is 0."""
+
+    def of_choice(self, conditions: list[Term]) -> None:
+        holds = list(map(truth, conditions))
+        none_holds = reduce(Term.__and__, map(negation, holds), constant(1))
+        self._add(Hides.ANOTHER_SHAPE, [*holds, none_holds])
+
+    def of_function(self, name: str, arguments: list[Term], result: Term) -> None:
+        if name == "or":
+            self._add(Hides.ANOTHER_SHAPE, map(truth, arguments))
+        elif name not in ("and", "not"):
+            self.of_numbers(arguments)
+        if name == "*":
+            self._of_switch(result, arguments)
+        if name in ("*", "/"):
+            self._of_scales(arguments)
+        elif name in ("min", "max", "trim"):
+            self._add(Hides.A_SLOPE, _sides_of_kinks(result, arguments))
+        elif name in ("abs", "sign"):
+            self._add(Hides.A_SLOPE, [arguments[0] > 0, arguments[0] < 0])
+        elif name in ("round", "truncate") and not result.is_constant():
+            self._add(Hides.A_SLOPE, _off_the_usual_step(name, arguments[0], _at_the_medians(result)))
+
+    def of_distribution(self, parameters: list[Term]) -> None:
+        self.of_numbers(parameters)
+        self._of_scales(parameters[1:])
+
+    def of_intervals(self, value: Term, edges: tuple[float, ...]) -> None:
+        if edges:
+            self._add(Hides.A_SLOPE, [value < edges[0], value >= edges[-1]])
+
+    def of_table(self, entry: Term, table: np.ndarray) -> None:
+        """`entry` is the place of the drawn state in the flat table."""
+        is_rarest = table == table.min(axis=1, keepdims=True, where=table > 0, initial=1)
+        self._add(Hides.NOTHING_ALONE, [lookup(entry, 1.0 * is_rarest.ravel())])
+
+    def of_categorical(self, state: Term, chances: list[Term]) -> None:
+        possible = [chance for chance in chances if not chance.is_constant(0)]
+        least = reduce(lambda first, second: apply("min", first, second), possible, constant(1))
+        own = reduce(Term.__add__, (apply("=", state, number) * chance for number, chance in enumerate(chances)))
+        self._add(Hides.NOTHING_ALONE, [own <= least])
+
+    def of_heavy_draws(self, log_weight: Term, draws: Iterable[Draw]) -> None:
+        """A heavy draw that no finding was solved for may still be the one that explains them, in a narrow spike."""
+        explains = (with_typical_draws(log_weight, [draw]) + _EXPLAINS < log_weight for draw in draws)
+        self._add(Hides.ANOTHER_SHAPE, explains)
+
+    def of_numbers(self, values: list[Term]) -> None:
+        """A comparison that serves as a number is a step. One that is a node's value was noted with that node."""
+        for condition in (each for each in values if each.op != "node" and is_condition(each)):
+            self._add(Hides.A_SLOPE, [condition, negation(condition)])
+
+    def _of_switch(self, product: Term, factors: list[Term]) -> None:
+        switched = [each for each in factors if each in self._switches or self._supports.is_a_switch(each)]
+        if switched:
+            self._switches[product] = reduce(
+                Term.__and__, (self._switches.get(each) or truth(each) for each in switched)
+            )
+            self._add(Hides.ANOTHER_SHAPE, [self._switches[product]])
+
+    def _of_scales(self, scales: list[Term]) -> None:
+        """Where a scale takes a few values that lie far apart, either end may be the sharp one."""
+        for scale in (each for each in scales if each.has_steps):
+            sizes = [abs(atom) for atom in self._supports.of(scale).atoms or () if atom]
+            if sizes and max(sizes) > _FAR_SHARPER * min(sizes):
+                size = apply("abs", scale)
+                self._add(Hides.ANOTHER_SHAPE, [size < 2 * min(sizes), size > max(sizes) / 2])
+
+    def _add(self, hides: Hides, conditions: Iterable[Term]) -> None:
+        self.found += [Branch(condition, hides) for condition in conditions if not condition.is_constant()]
+
+
+def _sides_of_kinks(result: Term, arguments: list[Term]) -> Iterator[Term]:
+    """Yield the condition under which each argument wins. Where a constant wins there is no slope to find."""
+    for kink in in_order([result], lambda term: term not in arguments):
+        if kink.op in ("min", "max"):
+            for winner, loser in permutations(kink.arguments):
+                if not winner.is_constant():
+                    yield winner < loser if kink.op == "min" else winner > loser
+
+
+def _off_the_usual_step(name: str, value: Term, step: Term) -> list[Term]:
+    """Return the conditions that rounding gives a higher and a lower number than `step`."""
+    if name == "round":
+        return [value > step + 0.5, value < step - 0.5]
+    return [value > step + (step >= 0), value < step - (step <= 0)]
+
+
+def _at_the_medians(term: Term) -> Term:
+    """Each score is multiplied by 0, and not replaced by it, since a draw needs a whole row of scores."""
+    scores = {each: Term("*", (constant(0), each)) for each in in_order([term]) if each.op == "input"}
+    return substitute([term], scores, is_real=False)[0] if scores else term  # type: ignore[arg-type]
