@@ -19,4 +19,5 @@ def _measure(section: str) -> Iterator[Row]:
 warnings.simplefilter("ignore")
 logging.disable(logging.WARNING)
 for name in sys.argv[1:] or SECTIONS:
-    write_section(name, list(_measure(name)))
+    if rows := list(_measure(name)):  # a section whose files are not here keeps its figures
+        write_section(name, rows)

@@ -39,7 +39,16 @@ PAGES = (
     Page(
         "accuracy.md",
         "Benchmarks of accuracy",
-        ("hard_networks", "modes", "coverage", "hybrid_trust", "posteriors", "integral_trust"),
+        (
+            "hard_networks",
+            "modes",
+            "coverage",
+            "random_networks",
+            "hybrid_trust",
+            "reliability",
+            "posteriors",
+            "integral_trust",
+        ),
     ),
 )
 SECTIONS = [section for page in PAGES for section in page.sections]

@@ -63,8 +63,8 @@ _FORMS = """
     whole: Binomial({whole}, {chance}) | Binomial(5, {chance}) | Categorical(0.2, 0.5, 0, 0.3) | {flag} + {flag}
     whole: Min(Poisson({size}), 5) | Min(Truncate({amount}), 4) | GCD({whole}, {whole})
     flag: {real} < {real} | {real} <= {real} | {real} > {real} | {real} >= {real} | {whole} = {whole} | {amount} <> 0
-    flag: {amount} > 0 | -1 < {node} <= 1 | Bernoulli({chance}) | And({real}, {flag}) | {flag} or {flag}
-    flag: {flag} and {flag} | Or({flag}, {real}) | Xor({flag}, {flag}, {real}) | Not({real})
+    flag: {amount} > 0 | -1 < {node} and {node} <= 1 | Bernoulli({chance}) | And({real}, {flag})
+    flag: {flag} or {flag} | {flag} and {flag} | Or({flag}, {real}) | Xor({flag}, {flag}, {real}) | Not({real})
 """
 _WITH_POINT_MASSES = {
     "chance": ("Bernoulli(0.6) * Uniform(0, 1)", "Trim(Normal(0.5, 1), 0, 1)"),
@@ -89,7 +89,7 @@ class Form(NamedTuple):
     text: str
 
 
-def _all_forms():
+def all_forms():
     """A function that no form above names is drawn too, with any numbers for its arguments."""
     lines = (line.strip().split(": ", 1) for line in _FORMS.strip().splitlines())
     forms = [Form(kind, text) for kind, texts in lines for text in texts.split(" | ")]
@@ -100,7 +100,7 @@ def _all_forms():
     return forms
 
 
-FORMS = _all_forms()
+FORMS = all_forms()
 
 
 class Expression(NamedTuple):
@@ -137,7 +137,7 @@ class _Maker:
         if name in self._states:
             self._readable.append(("flag", f'{name} = "{self._pick(self._states[name])}"'))
         if name in self._states and name not in self._continuous:
-            self._readable.append(("whole", name))
+            self._readable.append(("whole", f"1 * {name}"))  # two bare nodes would be compared by their states' names
 
     def _continuous_node(self, name):
         """A root is a draw, since all else would be constant there."""

@@ -38,6 +38,7 @@ class Verdict:
     way: str
     refusal: str | None = None
     """Why there was no answer."""
+    is_exact: bool = False
     compared: int = 0
     wrong: list = field(default_factory=list)
 
@@ -124,6 +125,7 @@ def compare_answer(verdict, answer, truth):
     if not answer.trusted:
         verdict.refusal = answer.warnings[-1]
         return
+    verdict.is_exact = answer.exact
     for name, states in answer.marginals.items():
         for number, (state, value) in enumerate(states.items()):
             ours = claimed(value, answer.half_widths[name][state])

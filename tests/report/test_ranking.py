@@ -8,6 +8,7 @@ from scipy import stats
 import qmcbench
 from qmcbench.report.curves import CurveData
 from qmcbench.report.ranking import rank
+from qmcbench.report.ranking_page import ranking_page
 from qmcbench.samplers.diagnostics import ExactWork
 from qmcbench.study.labels import Labels
 from tests.conftest import ROOT
@@ -147,3 +148,10 @@ def test_the_committed_summary_is_kept_until_its_study_can_run(cli, write, tmp_p
     cli("run", "coma", "--out", "again")
     cli("check", "again", "--baseline", "results", status=1)
     cli("check", "again", "--baseline", "results", "--skip", "published")
+
+
+def test_the_leader_is_told_apart_only_from_a_rival_that_it_always_beats():
+    gains = {"p": (4, 8, 2), "q": (9, 4, 4.4), "r": (5, 5, 2.6), "s": (6, 5, 3)}
+    names = "leader", "close", "behind"
+    problems = {label: {name: RANDOM / gain for name, gain in zip(names, own)} for label, own in gains.items()}
+    assert ranking_page(ranked(problems)).findings[0].endswith("cannot tell it apart from close.")

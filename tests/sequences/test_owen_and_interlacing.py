@@ -114,3 +114,18 @@ def test_networks_take_the_points_on_any_number_of_threads(network, sequence):
     assert alone.table.equals(shared.table)
     for node, states in qmcbench.exact_marginals(network).marginals.items():
         assert alone.marginals[node] == pytest.approx(states, abs=2e-3)
+
+
+def test_no_flip_follows_from_flips_at_other_depths():
+    """Over many seeds, the coins of the 63 prefixes of up to five digits obey no equation modulo 2."""
+    plain = digits_of(points("sobol", 64, 1)[:, 0])
+    order = np.lexsort(plain.T[::-1])
+    basis = []
+    for seed in range(100):  # so many random rows fall short of full rank once in 2^37 times
+        flips = (digits_of(points("owen-sobol", 64, 1, seed=seed)[:, 0]) ^ plain)[order]
+        coins = np.concatenate([flips[:: 64 >> depth, depth] for depth in range(6)])
+        row = int("".join(map(str, coins)), 2)
+        for earlier in basis:
+            row = min(row, row ^ earlier)
+        basis += [row] * bool(row)
+    assert len(basis) == 63
