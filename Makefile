@@ -15,6 +15,7 @@ install: $(INSTALLED)
 # pip leaves bytecode for all but the editable package. Without any, each command starts slowly where Python may not write it.
 $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c "import sys; sys.exit(None if (3, 11) <= sys.version_info < (3, 15) else 'qmcbench needs Python 3.11 to 3.14. Name one, as in: make PYTHON=python3.13')"
+	@$(PYTHON) -c "import sys; sys.exit('On an Intel Mac, numba has no wheel for Python 3.14. Name an older one, as in: make PYTHON=python3.13' if '$(IS_INTEL_MAC)' and sys.version_info >= (3, 14) else None)"
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet $(VERSIONS) --editable ".[dev]"
 	$(BIN)/python -m compileall -q qmcbench

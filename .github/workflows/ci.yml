@@ -18,6 +18,16 @@ jobs:
           cache-dependency-path: constraints.txt
       - run: bash .ci/run
 
+  lowest-versions:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: bash .ci/lowest
+
   # The tests alone, with the newest dependencies that pyproject.toml allows.
   other-systems:
     strategy:
