@@ -400,3 +400,11 @@ def test_noise_that_grows_with_a_count_has_no_point_mass_at_the_finding(text, de
     counts = np.arange(int(text == "Sqrt(n)"), 60)
     truth = stats.poisson.pmf(counts, 5) @ stats.norm.pdf(finding, counts, deviation(counts))
     assert has_evidence(infer(hybrid(n="Poisson(5)", y=f"Normal(n, {text})"), {"y": finding}, n=2**14), truth)
+
+
+def test_evidence_that_always_holds_changes_nothing():
+    """Its log weight is the constant 0, whose register the rest of the program reads too."""
+    network = hybrid(s=[0.5, 0.5], x="Bernoulli(0.6) * Uniform(0, 1)", y="x")
+    answer = infer(network, given="s = s0 or 1 > 0", sampler="fitted", expect="y = 0", n=2**14)
+    assert answer.expectations["y = 0"] == pytest.approx(0.4, abs=0.01)
+    assert agrees(answer, "y", "sd", math.sqrt(0.2 - 0.09))

@@ -74,8 +74,10 @@ class Weighted:
         return Range.around(mean, STANDARD_ERRORS * math.sqrt(squares.sum() * repeats))
 
     def deviation(self, values):
+        """The squares are those around an estimate of the mean, and so too small by the square of its error."""
         variance = self.mean((values - self._weights @ values) ** 2)
-        return Range(math.sqrt(max(variance.low, 0)), math.sqrt(variance.high))
+        highest = variance.high * (1 + STANDARD_ERRORS**2 / self._effective)
+        return Range(math.sqrt(max(variance.low, 0)), math.sqrt(highest))
 
     def quantile(self, values, level):
         reach = STANDARD_ERRORS * math.sqrt(level * (1 - level) / self._effective)

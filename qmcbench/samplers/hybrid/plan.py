@@ -298,7 +298,7 @@ class HybridPlan(Plan):
             log_ratios = self._load(program, block, points, start + offset, count)
             log_weights = program.weigh(block)[:count]
             if log_ratios is not None:
-                log_weights += log_ratios
+                log_weights = log_weights + log_ratios  # not in place: the register may also serve as a constant
                 log_weights[(block.faults[:count] > 0) & (log_ratios < _NEGLIGIBLE_LOG_RATIO)] = -np.inf
             yield start + offset, block, log_weights
 
