@@ -13,6 +13,7 @@ import numpy as np
 from qmcbench.core.errors import InputError, folded, located, match_name, quoted
 from qmcbench.core.text import warn_about
 from qmcbench.model.case_file import plain, read_rows, split_at_fence
+from qmcbench.model.intervals import intervals_of
 from qmcbench.model.network import Network
 from qmcbench.model.query import (
     COMMA_OF_THOUSANDS,
@@ -35,6 +36,7 @@ _TOTALS = ("total", "totals", "grand total", "sum")
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9.]+,[0-9]+")
 _DECIMAL_POINT = re.compile(r"[+-]?[0-9,]*\.[0-9]+")
 _POINT_OF_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}\.[0-9]{3}")
+_COMMAS_OF_MILLIONS = re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3}){2,}")
 _GROUPED_BEFORE_A_COMMA = re.compile(r"[+-]?[1-9][0-9]{0,2}(\.[0-9]{3})+,[0-9]+")
 
 
@@ -52,6 +54,8 @@ class Cases:
     """Why each case that could not be read could not, by its place among the cases."""
     notes: list[str] = field(default_factory=list)
     """What was left out. They make one warning."""
+    has_semicolons: bool = False
+    """Spreadsheets put them between cells where decimals have a comma, and thousands a point."""
 
     def finding(self, node: int, state: int) -> float:
         return self.values[node][state] if node in self.values else state
@@ -73,7 +77,8 @@ class _Marks(NamedTuple):
     def shown_by(cls, cells: set[str]) -> "_Marks":
         return cls(
             any(_DECIMAL_COMMA.fullmatch(text) and not COMMA_OF_THOUSANDS.fullmatch(text) for text in cells),
-            any(_DECIMAL_POINT.fullmatch(text) and not _POINT_OF_THOUSANDS.fullmatch(text) for text in cells),
+            any(_DECIMAL_POINT.fullmatch(text) and not _POINT_OF_THOUSANDS.fullmatch(text) for text in cells)
+            or any(map(_COMMAS_OF_MILLIONS.fullmatch, cells)),
         )
 
 
@@ -111,8 +116,7 @@ def _from_file(path: Path, network: Network, is_labelled: bool) -> tuple[Cases, 
         )
     if rows and plain(header[0]) not in network.index and plain(rows[-1].cells[0]).casefold() in _TOTALS:
         cases.notes.append(f"Line {rows[-1].line} looks like a row of totals, and was read as a case. Remove it if so.")
-    if separator == ";":
-        cases.notes += _notes_on_points({plain(cell) for row in rows for cell in row.cells}, network)
+    cases.has_semicolons = separator == ";"
     after_gap = next((row for row in rows[1:] if row.follows_an_empty_row), None)
     if after_gap and not is_labelled:
         advice = "For a case with no findings, write NA in a cell."
@@ -121,14 +125,6 @@ def _from_file(path: Path, network: Network, is_labelled: bool) -> tuple[Cases, 
         _Column(title, [row.cells[place] if place < len(row.cells) else "" for row in rows])
         for place, title in enumerate(header)
     ]
-
-
-def _notes_on_points(cells: set[str], network: Network) -> list[str]:
-    """Spreadsheets put semicolons between cells where decimals have a comma, and thousands a point."""
-    doubtful = sorted(filter(_POINT_OF_THOUSANDS.fullmatch, cells.difference(*network.states)))
-    if not doubtful or any(_Marks.shown_by(cells)):
-        return []
-    return [f"{quoted(doubtful[0])} was read as a decimal. If its point groups thousands, write it without one."]
 
 
 def _take_labels(cases: Cases, columns: list[_Column], case_column: str | None) -> list[_Column]:
@@ -182,25 +178,35 @@ def _stranger(title: str, nodes: dict[str, str]) -> str:
 def _states_by_column(
     by_node: dict[int, list[str]], all_columns: list[_Column], network: Network, cases: Cases
 ) -> list[list[int]]:
-    """The commas in a column that is no node may be those of a list. They raise a doubt, but settle none."""
+    """Only a column of measured values settles the decimal mark. The commas of any other may be those of a list."""
     numbers = {node: set(map(plain, set(cells))) - set(network.states[node]) for node, cells in by_node.items()}
-    marks = _Marks.shown_by(set().union(*numbers.values()))
-    every_cell = {plain(text) for column in all_columns for text in set(column.cells)}
-    may_have_commas = _Marks.shown_by(every_cell.difference(*network.states)).has_comma
+    measured = [numbers[node] for node in by_node if node in network.continuous or intervals_of(network, node)]
+    marks = _Marks.shown_by(set().union(*measured))
     states = []
+    decimals: list[str] = []
     for node, cells in by_node.items():
         has_own_commas = any(map(_DECIMAL_COMMA.fullmatch, numbers[node]))
-        points_may_group = has_own_commas or (may_have_commas and not _Marks.shown_by(numbers[node]).has_point)
+        points_may_group = has_own_commas or (marks.has_comma and not _Marks.shown_by(numbers[node]).has_point)
+        doubtful = set(filter(_POINT_OF_THOUSANDS.fullmatch, numbers[node]))
         found: dict[str, int | str] = {}
         for text in dict.fromkeys(cells):
-            is_a_number = plain(text) in numbers[node]
-            if is_a_number and points_may_group and _POINT_OF_THOUSANDS.fullmatch(plain(text)):
-                advice = "so its point may group thousands. Write it without one."
-                found[text] = f"{quoted(text)} is in a table with decimal commas, {advice}"
+            if points_may_group and plain(text) in doubtful:
+                found[text] = (
+                    f"{quoted(text)} is in a table with decimal commas, so its point may group thousands. "
+                    "Drop the point if it does, and make it a comma if not."
+                )
             else:
-                found[text] = _state_or_fault(_with_a_point(text, marks) if is_a_number else text, network, node, cases)
+                number = _with_a_point(text, marks) if plain(text) in numbers[node] else text
+                found[text] = _state_or_fault(number, network, node, cases)
         states.append(_without_faults([found[text] for text in cells], cases))
+        decimals += [] if points_may_group else doubtful
+    if decimals and not marks.has_point and (cases.has_semicolons or _has_decimal_commas(all_columns)):
+        cases.notes.append(f"{quoted(min(decimals))} was read as a decimal. If its point groups thousands, drop it.")
     return states
+
+
+def _has_decimal_commas(columns: list[_Column]) -> bool:
+    return _Marks.shown_by({plain(text) for column in columns for text in set(column.cells)}).has_comma
 
 
 def _with_a_point(text: str, marks: _Marks) -> str:

@@ -369,3 +369,8 @@ def test_what_is_equal_on_paper_is_equal(first, second, exact):
     answer = infer(network, expect=["a < b", "a <= b", "a > b", "a >= b"], exact=exact)
     assert answer.exact == exact
     assert list(answer.expectations.values()) == pytest.approx([0, 1, 0, 1])
+
+
+def test_large_whole_numbers_stay_apart():
+    network = hybrid(t="1.7e15 + Bernoulli(0.5)", u="1.7e15 + Bernoulli(0.5)")
+    assert infer(network, expect="t > u", n=2**12).expectations["t > u"] == pytest.approx(0.25, abs=0.01)

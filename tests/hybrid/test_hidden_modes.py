@@ -99,7 +99,7 @@ def test_either_of_two_heavy_tails_explains_a_sum_whatever_else_is_seen(others):
 
 
 def many_sums(seed=0):
-    """Six findings share one heavy tail, which is too many to solve each for both its draws."""
+    """Six findings share one heavy tail. Either it is large, or all their own draws are."""
     findings = np.array([300, 480, 700, 1000, 1500, 2000])
     nodes = {"a": "Lognormal(0, 0.705)"} | {f"y{each}": "a + Lognormal(0, 1)" for each in range(6)}
     answer = infer(hybrid(**nodes), dict(zip(list(nodes)[1:], findings)), expect="a > 150", n=2**16, seed=seed, jobs=1)
@@ -115,6 +115,36 @@ def test_a_heavy_tail_that_many_findings_share():
     answer, truth = many_sums()
     assert 0.2 < truth < 0.99
     assert is_near(answer, "a > 150", truth)
+
+
+@pytest.mark.parametrize("count", ["Poisson(0.01)", "Binomial(1, 0.01)"])
+def test_rare_counts_that_coincide(count):
+    nodes = dict.fromkeys(NAMES[:6], count) | {
+        "x": "Normal(0, 1)",
+        "y": f"Normal(x + 30 * Min({', '.join(NAMES[:6])}), 1)",
+    }
+    answers = [infer(hybrid(**nodes), {"y": 30}, expect="x > 7", seed=seed, jobs=1) for seed in range(2)]
+    assert {is_near(answer, "x > 7", 0) for answer in answers if answer.trusted} == {True}
+
+
+@pytest.mark.parametrize("findings", [(0, 0.5, 40, 40.3), (0.3, 700), (-1, 90, 90.4)], ids=str)
+def test_sharp_gauges_with_heavy_tails_that_disagree(findings):
+    nodes = {"x": "Cauchy(0, 1)"} | {f"y{each}": "x + Cauchy(0, 0.01)" for each in range(len(findings))}
+    answer = infer(hybrid(**nodes), dict(zip(list(nodes)[1:], findings)), expect="x > 20", n=2**16, jobs=1)
+    x = np.unique(np.add.outer(findings, np.sinh(np.linspace(-16, 16, 20_001)) / 1000))
+    weights = stats.cauchy.pdf(x) * stats.cauchy.pdf(np.c_[list(findings)], x, 0.01).prod(axis=0) * np.gradient(x)
+    truth = weights[x > 20].sum() / weights.sum()
+    assert abs(answer.expectations["x > 20"] - truth) <= 3 * answer.expectation_half_widths["x > 20"] + 0.01 * truth
+
+
+def test_a_narrow_interval_that_a_table_reads(write):
+    nodes = (
+        "x: {equation: 'Normal(0, 1)', intervals: [-inf, 4.5, 4.51, inf], states: [a, b, c]}",
+        "d: {states: [no, yes], parents: [x], probabilities: [[rest, 1e-9], [0.1, 0.9], [rest, 1e-9]]}",
+    )
+    inside = 0.9 * (stats.norm.sf(4.5) - stats.norm.sf(4.51))
+    answer = infer(write("made.yaml", "nodes:\n  " + "\n  ".join(nodes)), {"d": "yes"}, expect="x > 4.4", n=2**16)
+    assert is_near(answer, "x > 4.4", inside / (inside + 1e-9))
 
 
 def test_too_many_draws_for_a_search(monkeypatch):

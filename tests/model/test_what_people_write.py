@@ -54,10 +54,15 @@ def test_a_message_says_what_to_write(network, equation, advice):
         load_network(network("mu: Normal(9, 1)", "sigma: 2", "width: 3", f"Y: {equation}"))
 
 
-@pytest.mark.parametrize("parameter", ["a = yes", 'a = "yes"', "(n = 1)", "count = 1"])
+@pytest.mark.parametrize("parameter", ["a = yes", 'a = "yes"', "(n = 1)", "n == 1", "n = 1 or 0"])
 def test_a_comparison_may_still_be_a_parameter(network, parameter):
-    nodes = "a: {probabilities: {no: 0.75, yes: 0.25}}", "n: Bernoulli(0.25)", "count: n"
+    nodes = "a: {probabilities: {no: 0.75, yes: 0.25}}", "n: Bernoulli(0.25)"
     assert mean(network(*nodes, f"Y: Normal({parameter}, 1)")) == pytest.approx(0.25, abs=1e-3)
+
+
+def test_a_name_that_could_be_a_parameters_or_a_nodes(network):
+    with pytest.warns(InputWarning, match="'avg=' was read as a comparison"):
+        load_network(network("avg: Normal(9, 1)", "Y: Normal(avg=3, 1)"))
 
 
 def test_a_lognormal_given_by_its_own_mean(network):
@@ -110,7 +115,7 @@ def read_as(network, write, text):
     ("text", "values"),
     [
         ("A;B\n7,5;1.207", [None]),
-        ("note;B\n7,5;1.207", [None]),
+        ('A,B\n"1,2","2,500"\n1,"1,250,000"', [None, None]),
         ("A;B\n1;0,125\n1;1204,125", [0.125, 1204.125]),
         ("A;B\n1;7,5\n1;10,125", [7.5, 10.125]),
         ("A;B\n7,5;10,125\n1;1.207,5", [10.125, 1207.5]),
@@ -124,9 +129,10 @@ def test_one_cell_settles_the_decimal_mark_of_all(network, write, text, values):
     assert read_as(network, write, text) == values
 
 
-def test_points_between_semicolons_may_group_thousands(network, write):
+@pytest.mark.parametrize("text", ["A;B\n7;1.207", 'note,B\n"7,5",1.207'])
+def test_a_sign_that_points_may_group_thousands(network, write, text):
     with pytest.warns(InputWarning, match=r"'1\.207' was read as a decimal"):
-        assert read_as(network, write, "A;B\n7;1.207") == [1.207]
+        assert read_as(network, write, text) == [1.207]
 
 
 @pytest.mark.parametrize("table", ["#1, #0", "high, low", "60, -20"])

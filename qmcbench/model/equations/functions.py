@@ -61,7 +61,9 @@ def _of_whole_numbers(compute: Callable[..., Any], fewest: int, most: int) -> Fu
 
 
 def is_equal(first: Any, second: Any) -> Any:
-    return (first == second) | (abs(first - second) < LAST_DIGITS * abs(first + second) / 2)
+    """Whole numbers that differ stay apart, however large they are."""
+    gap = abs(first - second)
+    return (first == second) | ((gap < LAST_DIGITS / 2 * abs(first + second)) & (gap < 1))
 
 
 def is_less(first: Any, second: Any) -> Any:

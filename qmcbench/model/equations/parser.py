@@ -79,7 +79,7 @@ def parse(text: str, names: Names, genie: bool = False, role: Role = "number", n
 class _Parser:
     def __init__(self, text: str, names: Names, genie: bool, notes: list[str]) -> None:
         self._names, self._genie, self._notes = names, genie, notes
-        self._tokens = _tokens(text)
+        self._text, self._tokens = text, _tokens(text)
         self._next = 0
         self._depth = 0
 
@@ -204,9 +204,8 @@ class _Parser:
         while not self._takes(")"):
             if arguments:
                 self._expect(",", "',' or ')'")
-            if name.casefold() in DISTRIBUTIONS and not self._genie:
-                self._refuse_named_parameter(name)
-            arguments.append(self._conditional())
+            is_parameter = name.casefold() in DISTRIBUTIONS and not self._genie
+            arguments.append(self._parameter(name) if is_parameter else self._conditional())
             if len(arguments) > 1 and not self._genie:
                 self._refuse_thousands(is_spare=len(arguments) > 2 and name.casefold() in _ANY_NUMBER_OF_VALUES)
         function = _checked_function(name, len(arguments), self._genie)
@@ -220,21 +219,23 @@ class _Parser:
                     arguments[place] = Number(float(self._state(subject.node, arguments[place])))
         return Call(function, tuple(arguments))
 
-    def _refuse_named_parameter(self, distribution: str) -> None:
-        """Normal(mu=mu, sigma=sigma) would read as two comparisons."""
-        name, equals, value = (*self._tokens[self._next : self._next + 3], self._token, self._token)[:3]
-        if name.kind != "name" or equals.kind != "symbol" or equals.text != "=":
-            return
-        if self._is_node(name.text) and folded(value.text) != folded(name.text):
-            node = self._names.index[match_name(name.text, self._names.index, "node")]
-            is_a_state = folded(value.text) in map(folded, self._names.states[node])
-            if is_a_state or not advice.PARAMETER_NAMES.fullmatch(name.text.casefold()):
-                return
+    def _parameter(self, distribution: str) -> Tree:
+        """Normal(mu=mu, sigma=sigma) must not be read as two comparisons."""
+        name, sign = self._token, self._tokens[min(self._next + 1, len(self._tokens) - 1)]
+        if name.kind != "name" or not re.match("=(?!=)", self._text[sign.place :]):
+            return self._conditional()
         parameters = DISTRIBUTIONS[distribution.casefold()].parameters
-        raise InputError(
-            f"{quoted(name.text + '=')} names a parameter. Give them in order, as in {distribution}({parameters}). "
-            "If it is a comparison, put it in brackets."
-        )
+        in_order = f"Give them in order, as in {distribution}({parameters}). If it is a comparison, put it in brackets."
+        refusal = InputError(f"{quoted(name.text + '=')} names a parameter. {in_order}")
+        if not self._is_node(name.text):
+            raise refusal
+        tree = self._conditional()
+        if not isinstance(tree, Call) or tree.function != "=":  # it compares states, or goes on
+            return tree
+        if advice.PARAMETER_NAMES.fullmatch(name.text.casefold()) or tree.arguments[0] == tree.arguments[1]:
+            raise refusal
+        self._note(f"{quoted(name.text + '=')} was read as a comparison, since parameters have no names. {in_order}")
+        return tree
 
     def _refuse_thousands(self, is_spare: bool) -> None:
         """In Min(x, 1,500) and Normal(1,000), the last two arguments are surely one number."""

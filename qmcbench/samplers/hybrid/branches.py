@@ -7,12 +7,12 @@ search of its own to each branch that the posterior seems not to take.
 from collections.abc import Iterable, Iterator
 from enum import Enum, auto
 from functools import reduce
-from itertools import permutations
+from itertools import pairwise, permutations
 from typing import NamedTuple
 
 import numpy as np
 
-from qmcbench.samplers.hybrid.solving import with_typical_draws
+from qmcbench.samplers.hybrid.solving import Solution, with_typical_draws
 from qmcbench.samplers.hybrid.supports import Supports
 from qmcbench.samplers.hybrid.terms import (
     Draw,
@@ -29,6 +29,8 @@ from qmcbench.samplers.hybrid.terms import (
 
 _FAR_SHARPER = 10
 """A scale that can shrink by this factor makes a ridge that the broad one's particles would step over."""
+_USUAL_SCORE = 3.0
+"""Most standard normal and Student's draws lie within this."""
 _EXPLAINS = 3.0
 """A draw explains the evidence if a typical value in its place would lose this much of the log weight."""
 
@@ -85,7 +87,8 @@ class Branches:
 
     def of_intervals(self, value: Term, edges: tuple[float, ...]) -> None:
         if edges:
-            self._add(Hides.A_SLOPE, [value < edges[0], value >= edges[-1]])
+            inner = ((value >= low) & (value < high) for low, high in pairwise(edges))
+            self._add(Hides.A_SLOPE, [value < edges[0], *inner, value >= edges[-1]])
 
     def of_table(self, entry: Term, table: np.ndarray) -> None:
         """`entry` is the place of the drawn state in the flat table."""
@@ -97,6 +100,15 @@ class Branches:
         least = reduce(lambda first, second: apply("min", first, second), possible, constant(1))
         own = reduce(Term.__add__, (apply("=", state, number) * chance for number, chance in enumerate(chances)))
         self._add(Hides.NOTHING_ALONE, [own <= least])
+
+    def of_count(self, count: Term) -> None:
+        median = _at_the_medians(count)
+        self._add(Hides.NOTHING_ALONE, [count > median, count < median])
+
+    def of_outlier(self, solutions: list[Solution]) -> None:
+        """A finding may be put down to a far tail of the draw that it was solved for. In another mode it may not be."""
+        scores = (each.value for each in solutions if each.draw and each.draw.kind in ("normal", "student"))
+        self._add(Hides.ANOTHER_SHAPE, (apply("abs", score) < _USUAL_SCORE for score in scores))
 
     def of_heavy_draws(self, log_weight: Term, draws: Iterable[Draw]) -> None:
         """A heavy draw that no finding was solved for may still be the one that explains them, in a narrow spike."""

@@ -54,7 +54,7 @@ _NEGLECTED_WEIGHT = 20
 _UNCHECKED = "so a mode that all runs missed cannot be ruled out"
 _NOT_FOUND = Doubt(
     f"the search for the posterior failed to meet the evidence, {_UNCHECKED}",
-    "Check that it is possible, or widen a very narrow condition",
+    "Check that it is possible. If it is, widen a very narrow condition, or give a value as a window with --given",
 )
 _UNSETTLED = Doubt(
     f"the search for the posterior failed to settle, {_UNCHECKED}",

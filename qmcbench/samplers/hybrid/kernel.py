@@ -182,7 +182,7 @@ def _compute(
     elif operation <= EQUAL:
         if_less, if_equal = 1.0 * (operation != EQUAL), 1.0 * (operation != LESS)
         for i in range(count):
-            is_equal = (a[i] == b[i]) | (abs(a[i] - b[i]) < LAST_DIGITS / 2 * abs(a[i] + b[i]))
+            is_equal = (a[i] == b[i]) | (abs(a[i] - b[i]) < min(LAST_DIGITS / 2 * abs(a[i] + b[i]), 1.0))
             out[i] = _unless_nan(a[i], b[i], if_equal if is_equal else if_less if a[i] < b[i] else 0.0)
     elif operation == SELECT:
         for i in range(count):

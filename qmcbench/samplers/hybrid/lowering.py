@@ -1,6 +1,7 @@
 """From a network and its evidence to terms: the value of each node, and the weight of a point."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Set
 from functools import reduce
 from typing import NamedTuple
@@ -44,9 +45,6 @@ _HAVE_NO_SHAPE = ("normal", "lognormal", "uniform")
 """A choice among draws of one of these families is one draw with chosen parameters, which is far less work."""
 _RAREST_STATE = 0.05
 """A proposal that is to be fitted gives each state at least this, over the number of states."""
-_MOST_SHARED_FINDINGS = 4
-"""Among findings with heavy draws in common, each that is solved for several draws multiplies the cases of the next.
-In a larger group none is, and each heavy draw becomes a branch for the search."""
 
 
 class Moments(NamedTuple):
@@ -63,20 +61,14 @@ class TableDraw(NamedTuple):
 
 
 def lower(query: Query, nodes: list[int], is_fitted: bool = False, rejects: bool = False) -> "Lowered":
-    """A first pass shows which findings have heavy draws in common."""
+    """A finding is solved for each draw that may explain it, unless another such finding has one of them too.
+
+    Each would then multiply the cases of the next, and the search does better. A first pass shows which those are.
+    """
     unshared = Lowered(query, nodes, is_fitted, rejects)
-    shared = {node for group in _linked(unshared.rivals) if len(group) <= _MOST_SHARED_FINDINGS for node in group}
+    findings_of_draw = Counter(draw for draws in unshared.rivals.values() for draw in draws)
+    shared = {node for node, draws in unshared.rivals.items() if all(findings_of_draw[draw] == 1 for draw in draws)}
     return Lowered(query, nodes, is_fitted, rejects, shared) if shared else unshared
-
-
-def _linked(draws_of_findings: dict[int, set[Draw]]) -> list[set[int]]:
-    """Return the groups of findings that draws link, directly or through other findings."""
-    groups: list[tuple[set[int], set[Draw]]] = []
-    for node, draws in draws_of_findings.items():
-        touched = [group for group in groups if group[1] & draws]
-        groups = [group for group in groups if not group[1] & draws]
-        groups.append(({node}.union(*(each for each, _ in touched)), draws.union(*(each for _, each in touched))))
-    return [nodes for nodes, _ in groups]
 
 
 class Lowered:
@@ -262,17 +254,22 @@ class Lowered:
         return apply("valid", family.is_valid(*parameters), family.value(self._standard_draw, *parameters), data=fault)
 
     def _standard_draw(self, kind: str, *shapes: Operand) -> Term:
+        if self._takes_scores and kind == "categorical":
+            return self._searched_state(list(map(constant, shapes)))
+        draw = self._draw(kind, *shapes)
+        if self._takes_scores and kind in DISCRETE_KINDS:
+            self._branches.of_count(draw)
+        return draw
+
+    def _searched_state(self, chances: list[Term]) -> Term:
         """To the search, a draw among a few values is the same as a node with a table of one row."""
-        if kind != "categorical" or not self._takes_scores:
-            return self._draw(kind, *shapes)
-        chances = list(map(constant, shapes))
         if self._may_flatten and all(chance.is_constant() and chance.data >= 0 for chance in chances):
             table = np.array([[chance.data for chance in chances]])
             proposal = _flattened(table)
-            state = self._draw(kind, *proposal[0])
+            state = self._draw("categorical", *proposal[0])
             self._make_up_for(proposal, table, state)
         else:
-            state = self._draw(kind, *chances)
+            state = self._draw("categorical", *chances)
         self._branches.of_categorical(state, chances)
         return state
 
@@ -368,6 +365,8 @@ class Lowered:
             raise ImpossibleEvidenceError(f"the evidence is impossible: {quoted(name)} cannot be {finding:g}.")
         if rivals:
             self.rivals[node] = rivals
+        if rivals and self._takes_scores and node not in self._shared:
+            self._branches.of_outlier(solutions)
         self._unsolved_heavy_draws |= unsolved
         self.densities += solutions[0].is_density
         own = in_order([term], lambda each: each.last_coordinate >= first_own)

@@ -91,12 +91,12 @@ class Cloud:
         return np.exp(self.log_masses - log_sum(self.log_masses))
 
     def may_matter(self, log_z: float, members: slice = slice(None)) -> bool:
-        """Whether the particles lie high enough to hold a share of Z, even if they were as wide as the prior.
+        """Whether some particles lie high enough to hold a share of Z, even if they were as wide as the prior.
 
         Their masses cannot say, since those of particles that lagged in the tempering are far too low.
         """
         heights = self.log_weights[members] + log_prior(self.scores[:, members])
-        return bool(heights.mean() + len(self.scores) / 2 > log_z + math.log(_NEGLIGIBLE_SHARE))
+        return bool(heights.max() + len(self.scores) / 2 > log_z + math.log(_NEGLIGIBLE_SHARE))
 
     def probe(self, mixture: Mixture | None, is_whole: bool = True) -> Probe:
         """With no mixture, it is for the network's own tables."""
