@@ -54,6 +54,8 @@ _SLOWEST_ALPHA, _TYPICAL_ALPHA, _FASTEST_ALPHA = 0.5, 0.75, 1.5
 """Scrambled nets reach the last on smooth integrands in few dimensions."""
 _SEARCH_SHARE = 0.85
 """Of the time left. Without the search no answer is trusted, so it may take most of it."""
+_LOADING_SECONDS = 0.5
+"""A first call spends about so long on loading code. That must not leave the search of a small network without time."""
 _RANDOM_SAMPLES = _SAMPLES_TO_JUDGE_ROWS = 2**16
 _NAMED_NODES = 5
 _STATISTICS = ("mean", "standard deviation", "5 % quantile", "median", "95 % quantile")
@@ -169,7 +171,7 @@ def sample_hybrid(task: Task, wishes: Wishes, stop: Stop, clock: Clock) -> Sampl
         sources = sources[:1]  # there are no error bars to compare
     fit = next((source.plan.fit for source in sources if source.plan.fit), None)
     if not fit and sources[0].plan.is_weighted and not _is_likely(sources[0].plan):
-        lowered, left = lower(task.query, [], is_fitted=True), stop.after(clock()).seconds
+        lowered, left = lower(task.query, [], is_fitted=True), _left_for_a_search(stop, clock).seconds
         fit = Search(lowered, left and _SEARCH_SHARE * left).fit(derive_seed(task.seed, "cross-check"))
     if fit:
         for source in sources:
@@ -203,13 +205,21 @@ def plan_for_rows(query: Query, seed: int) -> tuple[HybridPlan, float]:
 def _choices(task: Task, wishes: Wishes, stop: Stop, clock: Clock) -> list[Choice]:
     def choice(sampler: object) -> Choice:
         estimator = wishes.estimator or RAO_BLACKWELL
-        return named_method(task.query, sampler, wishes.sequence, estimator, stop.after(clock()), task.seed, task.nodes)  # type: ignore[arg-type]
+        left = _left_for_a_search(stop, clock)
+        return named_method(task.query, sampler, wishes.sequence, estimator, left, task.seed, task.nodes)  # type: ignore[arg-type]
 
     plain = choice(wishes.sampler)
     assert isinstance(plain.plan, HybridPlan)
     if wishes.sampler or not plain.plan.is_weighted or _is_likely(plain.plan):
         return [plain]
     return [choice("fitted"), plain]
+
+
+def _left_for_a_search(stop: Stop, clock: Clock) -> Stop:
+    left = stop.after(clock())
+    if stop.seconds is None or left.seconds is None:
+        return left
+    return replace(left, seconds=max(left.seconds, min(stop.seconds, _LOADING_SECONDS)))
 
 
 def _is_likely(plan: HybridPlan) -> bool:
