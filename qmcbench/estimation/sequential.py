@@ -186,6 +186,12 @@ class Outcome(Generic[Run]):
     """For a tolerance that time alone stood in the way of: the limit that is forecast to reach it."""
 
 
+def rate_between(size: int, half_width: float, larger_size: int, its_half_width: float) -> float:
+    """Return the α at which a half-width has fallen, within the rates that points can have."""
+    alpha = math.log(half_width / its_half_width) / math.log(larger_size / size)
+    return min(max(alpha, _SLOWEST_ALPHA), _FASTEST_ALPHA)
+
+
 def unmet_tolerance(what: str, half_width: float, seconds_needed: float | None) -> str:
     """Return the warning, which names the value that holds a tolerance up."""
     warning = f"the tolerance was not reached: {what} has a half-width of {half_width:.2g}."
@@ -305,8 +311,7 @@ class Driver(Generic[Run]):
         if not smaller or total not in self._half_widths:
             return _SLOWEST_ALPHA
         size = max((size for size in smaller if _SPAN_FOR_AN_ALPHA * size <= total), default=smaller[0])
-        alpha = math.log(self._half_widths[size] / self._half_widths[total]) / math.log(total / size)
-        return min(max(alpha, _SLOWEST_ALPHA), _FASTEST_ALPHA)
+        return rate_between(size, self._half_widths[size], total, self._half_widths[total])
 
     def _forecast(self) -> float:
         """Return the seconds from the end of the latest round to the first limit."""

@@ -374,3 +374,16 @@ def test_what_is_equal_on_paper_is_equal(first, second, exact):
 def test_large_whole_numbers_stay_apart():
     network = hybrid(t="1.7e15 + Bernoulli(0.5)", u="1.7e15 + Bernoulli(0.5)")
     assert infer(network, expect="t > u", n=2**12).expectations["t > u"] == pytest.approx(0.25, abs=0.01)
+
+
+def test_the_deviation_of_two_even_humps_is_surer_than_their_mean():
+    """An error in the share of one hump moves the mean, and to first order leaves the deviation alone."""
+    network = hybrid(y="Bernoulli(0.5) + Normal(0, 0.01)")
+    half_widths = infer(network, estimator="count", sequence="random", n=2**16).summary_half_widths["y"]
+    assert half_widths["sd"] < half_widths["mean"] / 10
+
+
+def test_an_interval_allows_for_a_sliver_that_every_run_misses():
+    answer = infer(hybrid(x="Uniform(0, 1)", y="If(x < 0.50001, 1000, 0)"), n=2**12)
+    assert answer.summaries["y"]["mean"] == pytest.approx(500)
+    assert answer.summary_half_widths["y"]["mean"] > 0.01

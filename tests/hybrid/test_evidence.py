@@ -12,7 +12,8 @@ import qmcbench
 from qmcbench import InputError, InputWarning, exact_marginals, infer, load_network
 from qmcbench.model.query import Query
 from qmcbench.samplers.hybrid import particles
-from qmcbench.samplers.hybrid.fitting import Probe
+from qmcbench.samplers.hybrid.fitting import Probe, Search
+from qmcbench.samplers.hybrid.lowering import lower
 from qmcbench.samplers.likelihood_weighting import LikelihoodWeighting
 from qmcbench.sequences.random import Random
 from tests.hybrid import problems, traps
@@ -104,6 +105,7 @@ def test_the_tail_of_the_weights(index, is_sound):
         ("Exp(x)", 2, {math.log(2): 2}),
         ("x^2 + x", 2, {1: 3, -2: 3}),
         ("x^3", -8, {-2: 12}),
+        ("x^3", 8, {2: 12}),
         ("x^4", 16, {2: 32, -2: 32}),
         ("Abs(x - 1)", 0.5, {0.5: 1, 1.5: 1}),
         ("Logistic(x)", 0.5, {0: 0.25}),
@@ -195,6 +197,7 @@ def test_rows_with_findings():
     rows = qmcbench.sample(problem.network, 2**13, problem.evidence, given="Dust > 3")
     truth = infer(problem.network, problem.evidence, given="Dust > 3").summaries["Dust"]
     assert (set(rows["Light"]), rows["Dust"].min() > 3, rows.attrs["exact"]) == ({1.1}, True, False)
+    assert len(rows) / 2 < rows.attrs["effective_samples"] <= len(rows.drop_duplicates())
     assert rows["Dust"].mean() == pytest.approx(
         truth["mean"], abs=4 * truth["sd"] / rows.attrs["effective_samples"] ** 0.5
     )
@@ -264,6 +267,7 @@ def test_a_study_takes_findings_conditions_and_interventions():
     [
         ("(1 + k)^x", 1, 0),
         ("Exp(x)^k", 1, 0),
+        ("((1 + k)^x - 1) * Normal(0, 1)", 0, 0),
         ("k * x / Exp(Normal(0, 1))", 0, 0),
         ("Uniform(x - k, x + k)", 1, 1 - stats.norm.pdf(1) / (stats.norm.pdf(1) + (stats.norm.cdf(2) - 0.5) / 2)),
         ("If(k, Gamma(1, 2), Exponential(1))", 0, 1 / 3),
@@ -408,3 +412,29 @@ def test_evidence_that_always_holds_changes_nothing():
     answer = infer(network, given="s = s0 or 1 > 0", sampler="fitted", expect="y = 0", n=2**14)
     assert answer.expectations["y = 0"] == pytest.approx(0.4, abs=0.01)
     assert agrees(answer, "y", "sd", math.sqrt(0.2 - 0.09))
+
+
+def test_rare_draws_in_branches_that_share_a_coordinate():
+    """The search makes rare states commoner. Here one weight could not make up for that in both branches."""
+    network = hybrid(s=[0.5, 0.5], k="If(s, Bernoulli(0.001), Bernoulli(0.004))", y="Normal(6 * k, 1)")
+    truth = 0.0025 * stats.norm.pdf(0) + 0.9975 * stats.norm.pdf(6)
+    assert has_evidence(infer(network, {"y": 6}, sampler="fitted", n=2**15), truth)
+
+
+def test_a_table_reads_the_interval_that_a_later_finding_has_decided(write):
+    rows = "states: [a, b], parents: [x], probabilities: [[0.9, 0.1], [0.2, 0.8]]"
+    nodes = (
+        "x: {equation: 'Normal(0, 1)', intervals: [-inf, 0, inf]}",
+        f"seen: {{{rows}}}",
+        "t: 2 * x",
+        f"c: {{{rows}}}",
+    )
+    answer = infer(write("made.yaml", "nodes:\n  " + "\n  ".join(nodes)), {"seen": "a", "t": 1}, n=2**12)
+    assert answer.marginals["c"]["b"] == pytest.approx(0.8, abs=1e-3)
+
+
+def test_the_masses_of_a_cloud_add_up_to_the_evidence():
+    """The share of a branch rests on that. A thousand particles give it to within about a quarter."""
+    query = Query(hybrid(a="Normal(0, 1)", b="Normal(0, 1)", y="Normal(a + b, 0.5)"), {2: 4.0})
+    cloud = Search(lower(query, [], is_fitted=True)).fit(seed=0).check
+    assert np.logaddexp.reduce(cloud.log_masses) == pytest.approx(stats.norm.logpdf(4, 0, 1.5), abs=0.7)

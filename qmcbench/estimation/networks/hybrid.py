@@ -27,6 +27,7 @@ from qmcbench.estimation.sequential import (
     Round,
     Stop,
     StoppedBy,
+    rate_between,
     stopwatch,
     unmet_tolerance,
 )
@@ -50,8 +51,7 @@ _LARGEST_UNSEEN = 1e-3
 """If the bound on the weights allows no larger part of the posterior to be missed, there is no search for one."""
 _RARE = 1e-3
 """To a relative error, a probability below this is found sooner as evidence of its own."""
-_SLOWEST_ALPHA, _TYPICAL_ALPHA, _FASTEST_ALPHA = 0.5, 0.75, 1.5
-"""Scrambled nets reach the last on smooth integrands in few dimensions."""
+_TYPICAL_ALPHA = 0.75
 _SEARCH_SHARE = 0.85
 """Of the time left. Without the search no answer is trusted, so it may take most of it."""
 _LOADING_SECONDS = 0.5
@@ -152,7 +152,7 @@ def _why_unmet(task: Task, found: Sampled, stop: Stop, candidates: list[Widest |
     assert stop.tolerance and found.summary is not None
     widest = max(filter(None, candidates), key=lambda each: each.half_width, default=None)
     if widest and widest.half_width == math.inf:
-        return f"the tolerance was not reached: {widest.what} may be 0, or is too rare to find. Leave out --relative."
+        return f"the tolerance was not reached: {widest.what} may be 0, and then no share of it can be reached."
     if widest and (widest.half_width > stop.tolerance or widest.seconds_needed):
         return unmet_tolerance(widest.what, widest.half_width, widest.seconds_needed)
     for scored, is_withheld in zip(found.plan.summarised, found.summary.is_withheld):
@@ -236,8 +236,7 @@ class Pace:
 
     def observe(self, total: int, width: float) -> None:
         if total > self._total and 0 < width <= self._width < math.inf:
-            alpha = math.log(self._width / width) / math.log(total / self._total)
-            self.alpha = min(max(alpha, _SLOWEST_ALPHA), _FASTEST_ALPHA)
+            self.alpha = rate_between(self._total, self._width, total, width)
         self._total, self._width = total, width
 
 

@@ -106,12 +106,12 @@ def _outline_of_either(*parts: Support) -> Outline:
 def _outline_from(op: str, parts: list[Support]) -> Outline:
     """These operations have their extremes at the ends of their arguments' ranges. A NaN there says nothing."""
     outlines = [part.outline for part in parts]
-    is_rising_power = op == "^" and outlines[0].low >= 0 and outlines[1].low > 0
+    is_plain_power = op == "^" and outlines[0].low >= 0 and outlines[1].low >= 0
     is_plain_ratio = op == "/" and outlines[1].low > 0
-    if not (op in ("sum", "*", "min", "max", "sqrt", "exp") or is_rising_power or is_plain_ratio):
+    if not (op in ("sum", "*", "min", "max", "sqrt", "exp") or is_plain_power or is_plain_ratio):
         return Outline()
     corners = OPERATIONS[op](*np.array(list(itertools.product(*((each.low, each.high) for each in outlines)))).T)
-    are_whole = op in ("sum", "*", "min", "max") and all(each.are_whole for each in outlines)
+    are_whole = op in ("sum", "*", "^", "min", "max") and all(each.are_whole for each in outlines)
     if np.isnan(corners).any():
         return Outline(are_whole=are_whole)
     return Outline(float(corners.min()), float(corners.max()), are_whole)
