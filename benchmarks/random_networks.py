@@ -18,7 +18,7 @@ from benchmarks.harness import empty_cache
 from benchmarks.rows import Figure, Row, at_least, at_most
 from tests.oracle.questions import verdicts
 
-FIRST_SEED, NETWORKS = 100_000, 3000
+FIRST_SEED, NETWORKS = 200_000, 3000
 """A seed that showed a fault is a test from then on, and no evidence. So move on to fresh ones after a fix."""
 _CAUSES = {
     "cannot be solved": "a finding whose equation cannot be solved",
@@ -37,7 +37,11 @@ def rows() -> Iterator[Row]:
     note = f"Their seeds are {', '.join(map(str, wrong))}." if wrong else ""
     compared = sum(each.compared for each in asked)
     yield Figure(
-        f"Of {NETWORKS:,} networks, those with a wrong value among {compared:,}", len(wrong), "", at_most(0), note
+        f"Of {NETWORKS:,} networks, those with a crash or a wrong value among {compared:,}",
+        len(wrong),
+        "",
+        at_most(0),
+        note,
     )
 
     answered = [pair for pair in by_network if not any(each.refusal for each in pair)]

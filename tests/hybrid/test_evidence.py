@@ -438,3 +438,10 @@ def test_the_masses_of_a_cloud_add_up_to_the_evidence():
     query = Query(hybrid(a="Normal(0, 1)", b="Normal(0, 1)", y="Normal(a + b, 0.5)"), {2: 4.0})
     cloud = Search(lower(query, [], is_fitted=True)).fit(seed=0).check
     assert np.logaddexp.reduce(cloud.log_masses) == pytest.approx(stats.norm.logpdf(4, 0, 1.5), abs=0.7)
+
+
+def test_logic_sampling_with_a_rare_finding_on_a_root():
+    """Nothing is drawn above the finding, so the cross-check has no dimension to search in."""
+    answer = infer(hybrid(s=[0.99, 0.01], x="Normal(3 * s, 1)"), {"s": "s1"}, sampler="logic", n=2**14)
+    assert has_evidence(answer, 0.01)
+    assert agrees(answer, "x", "mean", 3)

@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+import traceback
 from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
@@ -285,6 +286,8 @@ def ask(subject, way):
         verdict.refusal = str(error)
         if "impossible" in verdict.refusal or "not a number" in verdict.refusal or "its equation" in verdict.refusal:
             verdict.wrong.append(f"the simulator has an answer, and the product says: {error}")
+    except Exception:  # one crash must not hide what the other networks show
+        verdict.wrong.append(traceback.format_exc())
     return verdict
 
 

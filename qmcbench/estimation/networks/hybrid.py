@@ -247,7 +247,8 @@ class HybridRuns(NetworkRuns):
         super().__init__(task, choice)
         assert isinstance(choice.plan, HybridPlan)
         self.choice, self.plan, self._stop, self._pace = choice, choice.plan, stop, pace
-        self._probes: list[Probe] = []
+        self._probes: list[Probe] | None = None
+        """What the cross-check found. None if there was none, because the trial took the evidence for likely."""
         self._failure: Doubt | None = None
         self._latest: tuple[list[Tally], Pooled, Summary | None] | None = None
         self._plans: dict[int, HybridPlan] = {}
@@ -295,7 +296,7 @@ class HybridRuns(NetworkRuns):
         harmless_weight = max(_LARGEST_UNSEEN * tally.samples / RULE_OF_THREE, 2 / _LIKELY_EVIDENCE)
         if not plan.is_weighted or plan.log_bound - tally.log_evidence <= math.log(harmless_weight):
             return None
-        if not self._probes:  # the trial took the evidence for likely, and it is not
+        if self._failure or self._probes is None:
             return self._failure or Doubt("too few samples fit the evidence", "Take more samples, or name no method")
         if any(probe.finds_unseen_mass(tally.log_evidence, tally.samples) for probe in self._probes):
             cause = "tempering finds a part of the posterior that the samples hardly reach"

@@ -307,9 +307,7 @@ class _Parser:
             return tree
         states = self._names.states[tree.node]
         if tree.node in self._names.with_point_values:
-            self._refuse_as_number(
-                tree.node, "has point values, and SMILE's manual does not say if equations read them"
-            )
+            self._refuse_as_number(tree.node, "has point values, and we could not check if GeNIe's equations read them")
         if tree.node in self._names.in_intervals:
             self._refuse_as_number(tree.node, "is only known by its interval")
         if tree.node in self._names.yes_first:

@@ -71,12 +71,12 @@ class _SearchFailedError(Exception):
 class Fit(NamedTuple):
     mixture: Mixture
     check: Cloud | None
-    """None if the search for the posterior failed."""
+    """None if the search for the posterior failed, or had nothing to look for."""
     branches: tuple[Cloud, ...] = ()
     sample: Cloud | None = None
     """Weighted points from the mixture. They show what the network's own tables would miss."""
     failure: Doubt | None = None
-    """Why there is no check."""
+    """Set if the search failed."""
 
     def probes(self, mixture: Mixture | None) -> list[Probe]:
         """The check's comes first, and then the branches'. With no mixture, they are for the network's own tables."""
@@ -119,6 +119,8 @@ class Search:
         """The best so far."""
 
     def fit(self, seed: int) -> Fit:
+        if not self._dimension:  # nothing is drawn above the evidence, so there is no mode to miss
+            return Fit(self._mixture, None)
         try:
             with one_blas_thread(), np.errstate(all="ignore"):
                 return self._checked_fit(seed)
