@@ -267,6 +267,8 @@ def test_a_study_takes_findings_conditions_and_interventions():
     [
         ("(1 + k)^x", 1, 0),
         ("Exp(x)^k", 1, 0),
+        ("If(k, Min(x, 0) / x, 1)", 1, 1 / 3),
+        ("Xor(If(k, x, 1), 0)", 1, 1 / 2),
         ("((1 + k)^x - 1) * Normal(0, 1)", 0, 0),
         ("k * x / Exp(Normal(0, 1))", 0, 0),
         ("Uniform(x - k, x + k)", 1, 1 - stats.norm.pdf(1) / (stats.norm.pdf(1) + (stats.norm.cdf(2) - 0.5) / 2)),

@@ -7,6 +7,9 @@ import pytest
 
 from qmcbench.model.equations.functions import DISTRIBUTIONS, FUNCTIONS, Function
 from qmcbench.model.equations.tree import Call, walk
+from qmcbench.model.query import Query
+from qmcbench.samplers.hybrid.lowering import lower
+from qmcbench.samplers.hybrid.supports import Supports
 from tests.conftest import ROOT
 from tests.oracle import generator, questions, simulator
 from tests.oracle.generator import FORMS, as_network, as_yaml, nodes_of_forms
@@ -60,3 +63,23 @@ def test_a_small_error_is_seen():
         verdict.compare("mean", Range.around(error, 0), truth.statistic("x", "mean"))
         verdict.compare("chance", Range.around(0.5 + error / 3, 0), truth.expectation("x > 0"))
     assert len(verdict.wrong) == 2
+
+
+def unknown_point_masses(network):
+    """Return the point masses that the simulator meets, and that a finding would be taken to miss."""
+    query = Query(network)
+    lowered, supports = lower(query, query.free), Supports()
+    samples = simulator.simulate(network, 2**11, np.random.default_rng(0))
+    unknown = []
+    for node in network.continuous:
+        values, counts = np.unique(samples.values[network.nodes[node]], return_counts=True)
+        support = supports.of(lowered.values[node])
+        unknown += [(network.nodes[node], value) for value in values[counts > 20] if not support.may_be(value)]
+    return unknown
+
+
+def test_the_solver_knows_of_every_point_mass():
+    """Where it did not, it would drop that branch from a finding, and the answer would look sound."""
+    for seed in range(3):
+        assert unknown_point_masses(as_network(nodes_of_forms(FORMS, seed))) == []
+    assert unknown_point_masses(as_network({"x": "Normal(0, 1)", "y": "Xor(x, Bernoulli(0.5))"})) == []

@@ -455,8 +455,8 @@ def _chosen(conditions: list[Term], values: list[Term], fallback: Term | None) -
 
 def _function(name: str, arguments: list[Term]) -> Term:
     """Write a function in the kernel's own operations, where it has them."""
-    if name in ("and", "or"):
-        name, arguments = "min" if name == "and" else "max", list(map(truth, arguments))
+    if name in ("and", "or", "xor"):
+        name, arguments = {"and": "min", "or": "max", "xor": "xor"}[name], list(map(truth, arguments))
     if name in ("sum", "min", "max"):
         return reduce(lambda first, second: apply(name, first, second), arguments)
     if name in ("<", "<=", "="):

@@ -154,11 +154,17 @@ class Solver:
                 return found
         if has_density and self._supports.of(term).may_be(self._finding):
             raise UnsolvableError
-        if has_density:
+        if has_density and not self._may_cancel_to_the_finding(term):
             self._lacks_a_density = True
             return []
         matches = apply("abs", term - self._finding) <= SAME * abs(self._finding)
         return [Solution(None, term, constant(0), (*conditions, matches), is_density=False)]
+
+    def _may_cancel_to_the_finding(self, term: Term) -> bool:
+        """Draws that cancel, as in x / x, leave a point mass that the supports cannot see. Any value shows it."""
+        draws = {each.data for each in self._supports.flowing(term) if each.op == "draw"}
+        support = self._supports.of(with_typical_draws(term, draws))
+        return support.atoms is not None and support.may_be(self._finding)
 
     def _pivots(self, term: Term, has_density: bool) -> Iterator[Draw]:
         """Yield the draws that may be solved for, the latest first. A node's own draws are the likeliest to serve."""
