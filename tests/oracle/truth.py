@@ -158,7 +158,7 @@ NO_EVIDENCE = Evidence({}, (), {})
 def has_known_density(samples, name):
     """Whether the node is one draw with a density, whose parameters hold no draw."""
     try:
-        own = samples[:1000].distribution(name)
+        own = samples.distribution(name)
     except TypeError:  # a parameter wanted to draw
         return False
     return isinstance(own, Scaled) and hasattr(own.family, "pdf") and bool(np.all(own.scale > 0.05))
@@ -179,6 +179,8 @@ def simulated_truth(network, evidence, size, generator):
     for name, value in evidence.findings.items():
         if name in weighed:
             weights = weights * samples.distribution(name).pdf(value)
+            if not np.isfinite(weights).all():  # a scale of 0 that the pilot never met
+                raise TooRareError
         elif is_point_mass(samples, name, value):
             weights = weights * equal(samples.values[name], value)
         else:
