@@ -247,7 +247,7 @@ def test_rows_follow_the_network(cli):
     assert rows.attrs["exact"]
     assert rows["Dust"].mean() == pytest.approx(truth.summaries["Dust"]["mean"], abs=2e-3)
     assert (rows["Filter"] == "defective").mean() == pytest.approx(0.05, abs=1e-3)
-    printed = pd.read_csv(io.StringIO(cli("sample", "waste", "-n", 2**14).stdout), float_precision="round_trip")
+    printed = pd.read_csv(io.StringIO(cli("sample", "waste", "-n", 2**14).stdout), converters={"Light": float})
     assert (printed["Light"] == rows["Light"]).all()
     with pytest.warns(InputWarning, match="do not follow the network"):
         qmcbench.sample("waste", 4096, sequence={"name": "korobov", "multiplier": 1})
