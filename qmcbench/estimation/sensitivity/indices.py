@@ -7,7 +7,6 @@ small for an index near 0 or 1.
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import product
@@ -38,6 +37,8 @@ _FIRST_TOWARD_A_TOLERANCE = 2**10
 _RUNS = 8
 """Half as many as other calls take. A sample has twice the coordinates, so a run needs more points to be even."""
 _TRIAL_POINTS, _POINTS_IN_A_TAIL = 128, 8
+_TAILS_A_CALL = 128
+"""A call of the model costs far more than a few points do, and this many still take little memory."""
 _PIECE_NUMBERS = 2**17
 """The values of one piece of work take 1 MiB, unless the inputs are very many."""
 _SMALLEST_PIECE = 64
@@ -215,7 +216,7 @@ class SwapRuns(Source[Sums]):
         negligible = _NEGLIGIBLE_SHARE * sums.squares / sums.points
         for state in self._model.rare_states:
             is_unseen = state.chance * sums.points < _FEWEST_EFFECTIVE_POINTS
-            if is_unseen and self._variance_from(state, _TRIAL_POINTS) > negligible:
+            if is_unseen and self._variances_from([state], _TRIAL_POINTS)[0] > negligible:
                 return (
                     f"a state of {quoted(state.input)} matters, and its probability of {state.chance:.2g} is too low "
                     f"for {sums.points:,} points. Take more samples"
@@ -230,21 +231,30 @@ class SwapRuns(Source[Sums]):
 
     @cached_property
     def _variances_from_tails(self) -> list[tuple[RareState, float]]:
-        """A model need not be defined so far out, and then that tail says nothing."""
-        found = []
-        for name, rows in self._model.inputs.items():
-            for row, chance in product(rows, FAR_TAILS):
-                for tail in (RareState(name, row, chance, chance), RareState(name, row, 1 - chance, chance)):
-                    with suppress(InputError, RunError):
-                        found.append((tail, self._variance_from(tail, _POINTS_IN_A_TAIL)))
-        return found
+        tails = [
+            RareState(name, row, end, chance)
+            for name, rows in self._model.inputs.items()
+            for row, chance in product(rows, FAR_TAILS)
+            for end in (chance, 1 - chance)
+        ]
+        parts = (tails[start:stop] for start, stop in blocks(len(tails), _TAILS_A_CALL))
+        return [pair for part in parts for pair in zip(part, self._variances_where_defined(part))]
 
-    def _variance_from(self, state: RareState, points: int) -> float:
-        forced = self._trial[:, :points].copy()
-        forced[state.row] = state.coordinate
+    def _variances_where_defined(self, tails: list[RareState]) -> list[float]:
+        """A model need not be defined so far out, and then that tail says nothing."""
+        try:
+            return self._variances_from(tails, _POINTS_IN_A_TAIL)
+        except (InputError, RunError):
+            return [0.0] if len(tails) == 1 else [self._variances_where_defined([tail])[0] for tail in tails]
+
+    def _variances_from(self, states: list[RareState], points: int) -> list[float]:
+        forced = np.repeat(self._trial[:, None, :points], len(states), axis=1)
+        for place, state in enumerate(states):
+            forced[state.row, place] = state.coordinate
         with np.errstate(over="ignore"):
-            changes = (self._model.values(forced) - self._trial_values[:points]) / self._unit
-            return state.chance * float((changes**2).mean())
+            values = self._model.values(forced.reshape(len(forced), -1)).reshape(len(states), points)
+            squares = ((values - self._trial_values[:points]) / self._unit) ** 2
+            return ([state.chance for state in states] * squares.mean(axis=1)).tolist()
 
     def half_width(self, latest: Round[Sums]) -> float:
         (sums,) = latest.runs
