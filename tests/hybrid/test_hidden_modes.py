@@ -137,6 +137,22 @@ def test_sharp_gauges_with_heavy_tails_that_disagree(findings):
     assert abs(answer.expectations["x > 20"] - truth) <= 3 * answer.expectation_half_widths["x > 20"] + 0.01 * truth
 
 
+def test_a_mode_that_only_the_check_reaches_is_weighed_anew(monkeypatch):
+    """The first search is made to lose one of two even modes, and the check to give it next to no mass."""
+    whole_posterior = fitting.Search._whole_posterior
+
+    def lopsided(search, seed, extra_spread):
+        cloud = whole_posterior(search, seed, extra_spread)
+        if extra_spread == fitting._EXTRA_SPREAD:
+            return cloud.taken(np.flatnonzero(cloud.scores[0] > 0))
+        cloud.log_masses[cloud.scores[0] < 0] -= 15
+        return cloud
+
+    monkeypatch.setattr(fitting.Search, "_whole_posterior", lopsided)
+    answer = infer(hybrid(x="Normal(0, 1)", y="Normal(x^2, 0.5)"), {"y": 36}, expect="x > 0", n=2**14)
+    assert is_near(answer, "x > 0", 0.5)
+
+
 def test_a_narrow_interval_that_a_table_reads(write):
     nodes = (
         "x: {equation: 'Normal(0, 1)', intervals: [-inf, 4.5, 4.51, inf], states: [a, b, c]}",

@@ -141,6 +141,9 @@ class Search:
             mixture, log_z, sample = self._refined(clusters, derive_seed(seed, "refine", attempt))
             self._mixture = mixture
             check = self._whole_posterior(derive_seed(seed, "check", attempt), _CHECKING_SPREAD)
+            if overlooked := _overlooked(check, mixture, log_z):
+                its_seed = derive_seed(seed, "overlooked", attempt)
+                mixture, log_z, sample = self._refined(mixture.clusters + overlooked, its_seed)
             fit = Fit(mixture, check, branches, sample)
             missing = [
                 (found, probe)
@@ -285,6 +288,19 @@ class Search:
 
 def _is_neglected(cloud: Cloud, mixture: Mixture, log_z: float) -> np.ndarray:
     return cloud.probe(mixture).log_weights > log_z + math.log(_NEGLECTED_WEIGHT)
+
+
+def _overlooked(check: Cloud, mixture: Mixture, log_z: float) -> list[Cluster]:
+    """Return the check's clusters that lie high, and away from the mixture.
+
+    One that reached its mode late has far too low a mass, so it would raise no doubt. Weighted points must weigh it.
+    """
+    is_neglected = _is_neglected(check, mixture, log_z)
+    return [
+        Cluster(gaussian_of(check.scores[:, members]), _GUESSED_MASS)
+        for members in find_clusters(check.scores)
+        if is_neglected[members].mean() > 1 / 2 and check.may_matter(log_z, members)
+    ]
 
 
 def _too_many_draws(count: int) -> Doubt:

@@ -90,7 +90,7 @@ class Cloud:
     def masses(self) -> np.ndarray:
         return np.exp(self.log_masses - log_sum(self.log_masses))
 
-    def may_matter(self, log_z: float, members: slice = slice(None)) -> bool:
+    def may_matter(self, log_z: float, members: slice | np.ndarray = slice(None)) -> bool:
         """Whether some particles lie high enough to hold a share of Z, even if they were as wide as the prior.
 
         Their masses cannot say, since those of particles that lagged in the tempering are far too low.
