@@ -127,14 +127,7 @@ class _CheckedCache(FunctionCache):
     def _index_key(self, signature: object, codegen: Any) -> _Key:
         # numba watches a kernel's own file only, but kernels inline steps from other files.
         package = "/".join(self._py_func.__module__.split(".")[1:-1])
-        shared = (
-            "sequences",
-            "model/equations/functions.py",
-            "core/exp_log.py",
-            "core/jit.py",
-            "core/numba_internals.py",
-        )
-        source = code_fingerprint(package, *shared)
+        source = code_fingerprint(package, "sequences", "core/exp_log.py", "core/jit.py", "core/numba_internals.py")
         return _Key(str(signature), codegen.magic_tuple(), source)
 
     def load_overload(self, signature: object, context: object) -> object:

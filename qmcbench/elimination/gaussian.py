@@ -23,8 +23,9 @@ from qmcbench.elimination.contraction.plan import with_lone_nodes_doubled
 from qmcbench.elimination.contraction.search import TreeSearch
 from qmcbench.elimination.contraction.slices import Slices
 from qmcbench.elimination.exact import Budget, OutOfReachError
-from qmcbench.model.equations.functions import FUNCTIONS, LAST_DIGITS, is_at_most, is_less
-from qmcbench.model.equations.tree import Call, Table, Tree, Variable, call, evaluate, is_random, nodes_in, spread
+from qmcbench.equations.distributions import ROUNDED_SUM
+from qmcbench.equations.operations import FUNCTIONS, LAST_DIGITS, Choice
+from qmcbench.equations.tree import Call, Table, Tree, Variable, call, evaluate, is_random, nodes_in, spread
 from qmcbench.model.network import Factor
 from qmcbench.model.pruning import ImpossibleEvidenceError
 from qmcbench.model.query import QUANTILE_LEVELS, Query
@@ -36,7 +37,6 @@ _SECONDS_AN_ENTRY, _SECONDS_A_COMPONENT = 3e-9, 4e-6
 _COPIES_OF_A = 3
 _ROUNDING = 1e-13
 """A distribution function that is this close to a level has reached it."""
-_HALVINGS = 64
 _NOISE, _OFFSET = -1, -2
 """A linear form maps each continuous parent to its slope, and these to its variance and its constant."""
 
@@ -135,7 +135,7 @@ class _Solver:
         else:
             columns = self._chances(node, scope)
         table = np.stack([np.broadcast_to(column, self._shape(scope)) for column in columns], axis=-1)
-        if not (np.allclose(table.sum(axis=-1), 1, rtol=0, atol=1e-6) and (table >= 0).all()):
+        if not (np.allclose(table.sum(axis=-1), 1, rtol=0, atol=ROUNDED_SUM) and (table >= 0).all()):
             raise _NotLinearError("has probabilities that are undefined for some states of its parents")
         is_observed = node in evidence
         self._factors.append(
@@ -194,23 +194,25 @@ class _Solver:
         if name == "-":
             return _scaled(self._linear(arguments[0], scope), np.asarray(-1.0))
         if name == "/":
-            return _scaled(self._linear(arguments[0], scope), FUNCTIONS["/"](1.0, self._fixed(arguments[1], scope)))
+            return _scaled(
+                self._linear(arguments[0], scope), FUNCTIONS["/"].evaluate(1.0, self._fixed(arguments[1], scope))
+            )
         if name == "*":
             factor, other = arguments if self._is_fixed(arguments[0]) else reversed(arguments)
             return _scaled(self._linear(other, scope), self._fixed(factor, scope))
         if name not in FUNCTIONS:
             raise _NotLinearError(f"has the distribution {name}")
-        if not FUNCTIONS[name].branches:
+        if not isinstance(choice := FUNCTIONS[name], Choice):
             raise _NotLinearError("depends on a continuous node or a draw in a way that is not linear")
-        deciding = {0, *range(1, len(arguments) - 1, 2)} if name == "switch" else {0}
+        deciding, branches = choice.split(range(len(arguments)))
         fixed = {place: self._fixed(arguments[place], scope) for place in deciding}
-        forms = {place: self._linear(each, scope) for place, each in enumerate(arguments) if place not in deciding}
-        return {
-            key: FUNCTIONS[name](
-                *(fixed[at] if at in fixed else forms[at].get(key, 0.0) for at in range(len(arguments)))
-            )
-            for key in {key for form in forms.values() for key in form}
-        }
+        forms = {place: self._linear(arguments[place], scope) for place in branches}
+
+        def chosen(key: int) -> np.ndarray:
+            values = fixed | {place: form.get(key, 0.0) for place, form in forms.items()}
+            return choice.evaluate(*(values[place] for place in range(len(arguments))))
+
+        return {key: chosen(key) for key in set().union(*forms.values())}
 
     def _free_parents(self, node: int) -> list[int]:
         return [key for key in self._forms[node] if key >= 0]
@@ -396,7 +398,7 @@ class _Mixture(NamedTuple):
 
         with np.errstate(divide="ignore", invalid="ignore"):
             smooth = ndtr((bound - self.means) / self.deviations)
-        on_a_mass = is_less(self.means, bound) if relation == "<" else is_at_most(self.means, bound)
+        on_a_mass = FUNCTIONS[relation].evaluate(self.means, bound)
         return float((self.weights * np.where(self.deviations > 0, smooth, on_a_mass)).sum())
 
     def summary(self, comparison: str | None) -> np.ndarray:
@@ -413,8 +415,14 @@ class _Mixture(NamedTuple):
         own = self.means + self.deviations * ndtri(level)
         low, high = float(own.min()), float(own.max())
         span = high - low
-        for _ in range(_HALVINGS if span else 0):
-            middle = (low + high) / 2
-            low, high = (low, middle) if self.share_below(middle) >= level - _ROUNDING else (middle, high)
-        masses = self.means[(self.deviations == 0) & (np.abs(self.means - high) <= _ROUNDING * (span + abs(high)))]
-        return float(masses[0]) if len(masses) else high
+
+        def excess(bound: float) -> float:
+            return self.share_below(bound) - (level - _ROUNDING)
+
+        if excess(low) >= 0 or excess(high) <= 0:
+            return low if excess(low) >= 0 else high
+        from scipy.optimize import brentq
+
+        root = brentq(excess, low, high, xtol=np.spacing(span), disp=False)
+        masses = self.means[(self.deviations == 0) & (np.abs(self.means - root) <= _ROUNDING * (span + abs(root)))]
+        return float(masses[0]) if len(masses) else root

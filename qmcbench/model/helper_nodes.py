@@ -12,8 +12,8 @@ import numpy as np
 from qmcbench.core import limits
 from qmcbench.core.errors import InputError, located, quoted
 from qmcbench.core.text import warn_about
-from qmcbench.model.equations.parser import Names, parse, yes_first
-from qmcbench.model.equations.tree import (
+from qmcbench.equations.parser import Names, parse, yes_first
+from qmcbench.equations.tree import (
     Call,
     Equation,
     Number,

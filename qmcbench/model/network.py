@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qmcbench.core.errors import InputError, quoted
-from qmcbench.model.equations.tree import Equation
+from qmcbench.equations.tree import Equation
 
 _DIGEST_DIGITS_SHOWN = 16
 """64 bits tell any two networks apart, and keep a repr on one line."""

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, stats
 
-from qmcbench.model.equations.parser import Names, parse
-from qmcbench.model.equations.tree import Equation
+from qmcbench.equations.parser import Names, parse
+from qmcbench.equations.tree import Equation
 from qmcbench.model.network import Factor, Network
 
 STATISTICS = ("mean", "sd", "q05", "q50", "q95")

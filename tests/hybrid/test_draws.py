@@ -7,11 +7,10 @@ import pytest
 from scipy import special, stats
 
 from qmcbench import InputError, infer
-from qmcbench.model.equations.tree import evaluate
+from qmcbench.equations.program import Program, keeping
+from qmcbench.equations.tree import evaluate
 from qmcbench.model.query import Query
-from qmcbench.samplers.hybrid import kernel
 from qmcbench.samplers.hybrid.lowering import Lowered
-from qmcbench.samplers.hybrid.program import Output, Program
 from tests.hybrid.networks import hybrid
 
 DISTRIBUTIONS = {
@@ -44,12 +43,8 @@ def values_at(network, shares):
     """Run the last node at the given coordinates."""
     last = len(network.nodes) - 1
     lowered = Lowered(Query(network), [last])
-    program = Program(lowered.inputs, lowered.log_weight, [], [Output(kernel.KEEP, 0, (lowered.values[last],))])
-    block = kernel.new_block(program.registers, shares.shape[-1], 1)
-    block.registers[: program.dimension] = shares
-    program.weigh(block)
-    program.finish(block)
-    return block.kept[0]
+    program = Program(lowered.inputs, lowered.log_weight, [], keeping([lowered.values[last]]))
+    return program.evaluate(np.broadcast_to(shares, (program.dimension, shares.shape[-1]))).kept[0]
 
 
 def with_a_parent(text):
@@ -131,7 +126,7 @@ def test_the_kernel_computes_random_equations_as_numpy_does():
 @pytest.mark.parametrize(
     ("equation", "cause"),
     [
-        ("Normal(0, a)", r"normal\(mean, sd\) needs an sd of 0 or more"),
+        ("Normal(0, a)", r"Normal\(mean, sd\) needs an sd of 0 or more"),
         ("Normal(0, -1)", "needs an sd of 0 or more"),
         ("Min(1, 1 / Round(a))", "divides by zero"),
         ("If(Sqrt(a) > 1, 1, 0)", r"sqrt\(-"),

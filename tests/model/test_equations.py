@@ -7,9 +7,9 @@ import pytest
 
 from qmcbench import InputError
 from qmcbench.core import limits
-from qmcbench.model.equations.functions import FUNCTIONS
-from qmcbench.model.equations.parser import Names, parse
-from qmcbench.model.equations.tree import Variable, evaluate, is_random
+from qmcbench.equations.operations import FUNCTIONS
+from qmcbench.equations.parser import Names, parse
+from qmcbench.equations.tree import Variable, evaluate, is_random
 
 NODES = {
     "x": ((), 3.0),

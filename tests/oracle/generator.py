@@ -14,7 +14,8 @@ import numpy as np
 import yaml
 
 import qmcbench
-from qmcbench.model.equations.functions import DISTRIBUTIONS, FUNCTIONS
+from qmcbench.equations.distributions import DISTRIBUTIONS
+from qmcbench.equations.operations import FUNCTIONS
 
 _CONSTANTS = {
     "flag": (0, 1),
@@ -96,7 +97,7 @@ def all_forms():
     named = {name.lower() for name in re.findall(r"(\w+)\(", _FORMS)}
     for name, signature in (FUNCTIONS | DISTRIBUTIONS).items():
         if name[0].isalpha() and name not in named:
-            forms.append(Form("real", f"{name}({', '.join(['{real}'] * signature.fewest)})"))
+            forms.append(Form("real", f"{name}({', '.join(['{real}'] * signature.counts[0])})"))
     return forms
 
 

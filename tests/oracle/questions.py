@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import qmcbench
-from qmcbench.model.equations.tree import Call, is_random, walk
+from qmcbench.equations.tree import Call, is_random, walk
 from qmcbench.study.config.load import load_study
 from tests.oracle.generator import as_network, as_yaml, random_nodes
 from tests.oracle.simulator import Samples, simulate, simulate_from_seeds

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from qmcbench.model.equations.parser import Names, parse
-from qmcbench.model.equations.tree import Call, Number, Table, Variable
+from qmcbench.equations.parser import Names, parse
+from qmcbench.equations.tree import Call, Number, Table, Variable
 
 _LAST_DIGITS = 1e-13
 """Values this close are equal on paper, as 0.1 + 0.2 and 0.3 are."""

@@ -5,11 +5,12 @@ import re
 import numpy as np
 import pytest
 
-from qmcbench.model.equations.functions import DISTRIBUTIONS, FUNCTIONS, Function
-from qmcbench.model.equations.tree import Call, walk
+from qmcbench.equations.distributions import DISTRIBUTIONS
+from qmcbench.equations.operations import FUNCTIONS, Formula
+from qmcbench.equations.supports import Supports
+from qmcbench.equations.tree import Call, walk
 from qmcbench.model.query import Query
 from qmcbench.samplers.hybrid.lowering import lower
-from qmcbench.samplers.hybrid.supports import Supports
 from tests.conftest import ROOT
 from tests.oracle import generator, questions, simulator
 from tests.oracle.generator import FORMS, as_network, as_yaml, nodes_of_forms
@@ -51,7 +52,8 @@ def test_the_manual_the_simulator_and_the_generator_have_every_function():
 
 
 def test_a_new_function_is_drawn_without_being_named(monkeypatch):
-    monkeypatch.setitem(FUNCTIONS, "hypot", Function(np.hypot, 2, 2))
+    hypot = Formula("Hypot(a, b)", lambda a, b: (a**2 + b**2) ** 0.5, is_internal=True)
+    monkeypatch.setitem(FUNCTIONS, "hypot", hypot)
     assert generator.all_forms()[-1].text == "hypot({real}, {real})"
 
 

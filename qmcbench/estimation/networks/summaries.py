@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from qmcbench.core.tails import TAIL_VALUES
+from qmcbench.equations import tallies
 from qmcbench.estimation.intervals import RULE_OF_THREE, half_width_of_mean, standard_errors, t_quantile
 from qmcbench.model.query import QUANTILE_LEVELS
 from qmcbench.samplers.diagnostics import FEWEST_EFFECTIVE
-from qmcbench.samplers.hybrid import kernel
 from qmcbench.samplers.hybrid.histograms import narrowest_window
 from qmcbench.samplers.hybrid.plan import HybridPlan, Summaries, Summarised
 from qmcbench.samplers.tally import weight_shares
@@ -52,7 +52,7 @@ class Summary(NamedTuple):
 def summarise(plan: HybridPlan, runs: list[Summaries], whole: Summaries) -> Summary:
     """`whole` is the sum of the runs, and must have weight."""
     scored, binning = plan.summarised, whole.binning
-    first, second = (whole.moments[:, : kernel.SQUARES_SQUARED] / whole.weight).T
+    first, second = (whole.moments[:, : tallies.SQUARES_SQUARED] / whole.weight).T
     deviations = np.sqrt(np.maximum(second - first**2, 0))
     deviations[deviations < _OF_THE_SCALE * np.abs(first)] = 0
     histogram = _Histogram(whole)
@@ -64,7 +64,7 @@ def summarise(plan: HybridPlan, runs: list[Summaries], whole: Summaries) -> Summ
 
     # The delta method for ratios of sums: each run's influence is its share times its own deviation.
     shares = weight_shares(runs)
-    own = np.array([run.moments[:, : kernel.SQUARES_SQUARED] / (run.weight or 1) for run in runs])
+    own = np.array([run.moments[:, : tallies.SQUARES_SQUARED] / (run.weight or 1) for run in runs])
     on_mean = shares[:, None] * (own[:, :, 0] - first)
     on_variance = shares[:, None] * (own[:, :, 1] - second) - 2 * first * on_mean
     of_mean, of_variance = (half_width_of_mean(len(runs) * influences) for influences in (on_mean, on_variance))
@@ -78,7 +78,7 @@ def summarise(plan: HybridPlan, runs: list[Summaries], whole: Summaries) -> Summ
 def _variance_beyond(scored: list[Summarised], whole: Summaries, histogram: "_Histogram") -> np.ndarray:
     """What a long tail has beyond the farthest sample, if it goes on as a power. All runs lack it alike."""
     binning, indices = whole.binning, histogram.tail_indices
-    farthest = np.abs(whole.moments[:, [kernel.LOWEST, kernel.HIGHEST]] - binning.centres[:, None]).max(axis=1)
+    farthest = np.abs(whole.moments[:, [tallies.LOWEST, tallies.HIGHEST]] - binning.centres[:, None]).max(axis=1)
     is_long = (indices > _LONG_TAIL) & ~np.array([each.is_constant for each in scored], bool)
     with np.errstate(over="ignore"):
         squares = np.where(is_long, farthest / binning.units, 0) ** 2
@@ -88,7 +88,7 @@ def _variance_beyond(scored: list[Summarised], whole: Summaries, histogram: "_Hi
 def _unseen(scored: list[Summarised], whole: Summaries, values: np.ndarray, spreads: np.ndarray) -> np.ndarray:
     """Even points can fall on the same sides of a step in every run, and all miss the same sliver."""
     is_constant, has_steps, is_probability = np.array([each[1:] for each in scored], bool).reshape(-1, 3).T
-    spans = whole.moments[:, kernel.HIGHEST] - whole.moments[:, kernel.LOWEST]
+    spans = whole.moments[:, tallies.HIGHEST] - whole.moments[:, tallies.LOWEST]
     heights = has_steps * np.where(spreads < _OF_THE_SCALE, spans, values[:, DEVIATION] / 2)
     heights = np.where(is_constant, 0, np.where(is_probability, 1, heights))
     precision = ~is_constant * _OF_THE_SCALE * values[:, DEVIATION] + _OF_THE_VALUE * np.abs(values[:, :2]).sum(axis=1)
@@ -97,7 +97,7 @@ def _unseen(scored: list[Summarised], whole: Summaries, values: np.ndarray, spre
 
 def _withheld(scored: list[Summarised], whole: Summaries, histogram: "_Histogram") -> np.ndarray:
     """A moment is withheld if a few samples carry the variance, and for the mean only if the tail is heavy too."""
-    squares, squares_squared = whole.moments[:, kernel.SQUARES], whole.moments[:, kernel.SQUARES_SQUARED]
+    squares, squares_squared = whole.moments[:, tallies.SQUARES], whole.moments[:, tallies.SQUARES_SQUARED]
     with np.errstate(invalid="ignore", over="ignore"):
         carriers = np.nan_to_num(np.where(squares > 0, squares**2 / squares_squared, np.inf))
     indices = histogram.tail_indices
@@ -118,7 +118,7 @@ def _rest_on_far_tails(plan: HybridPlan, whole: Summaries, deviations: np.ndarra
     with np.errstate(all="ignore"):
         for chance, tally in plan.far_tails:
             scale = chance * np.exp(tally.log_scale - whole.log_evidence)
-            far += np.nan_to_num(scale * np.abs(tally.moments[:, : kernel.SQUARES_SQUARED]))
+            far += np.nan_to_num(scale * np.abs(tally.moments[:, : tallies.SQUARES_SQUARED]))
         shifts = np.column_stack([far[:, 0], np.sqrt(deviations**2 + far[:, 1]) - deviations])
     # A node that is the same in all samples has a warning of its own.
     return (shifts > _LARGEST_FAR_SHIFT * deviations[:, None]) & (deviations[:, None] > 0)
@@ -138,7 +138,7 @@ class _Histogram:
     def __init__(self, whole: Summaries) -> None:
         self._whole, self._binning = whole, whole.binning
         edges = self._binning.edges
-        lowest, highest = whole.moments[:, [kernel.LOWEST]], whole.moments[:, [kernel.HIGHEST]]
+        lowest, highest = whole.moments[:, [tallies.LOWEST]], whole.moments[:, [tallies.HIGHEST]]
         self._ends = np.hstack([lowest, np.clip(edges, lowest, highest), highest])
         self._log_ratios = _log_ratios(self._ends, self._binning.are_geometric)
         self._masses = whole.histograms[:, : edges.shape[1] + 1] / whole.weight
@@ -161,7 +161,7 @@ class _Histogram:
 
     def half_widths(self, runs: list[Summaries], shares: np.ndarray) -> np.ndarray:
         """Woodruff's (1952) interval: that of the distribution function, read back through it. So it spans a gap."""
-        shares_below = np.clip((self._bins + self._parts)[:, :, None] - np.arange(kernel.BINS), 0, 1)
+        shares_below = np.clip((self._bins + self._parts)[:, :, None] - np.arange(tallies.BINS), 0, 1)
         reached = np.array([np.einsum("nqb,nb->nq", shares_below, run.histograms) / (run.weight or 1) for run in runs])
         spread = t_quantile(len(runs)) * standard_errors(
             list(shares[:, None, None] * (reached - self._levels)), len(runs)
@@ -186,7 +186,7 @@ class _Histogram:
             beyond = effective * np.maximum(1 - below if is_upper else below, 0)
             start = np.maximum((beyond >= TAIL_VALUES).sum(axis=1, keepdims=True) - 1, 0)
             count = np.take_along_axis(beyond, start, axis=1)[:, 0]
-            further = (beyond * (np.arange(kernel.TAIL_BINS) > start)).sum(axis=1)
+            further = (beyond * (np.arange(tallies.TAIL_BINS) > start)).sum(axis=1)
             with np.errstate(divide="ignore", invalid="ignore"):
                 fitted = np.where(count >= _FEWEST_IN_A_TAIL, math.log(2) / np.log1p(count / further), 0)
             outruns_the_bins = beyond[:, -1] >= _FEWEST_IN_A_TAIL

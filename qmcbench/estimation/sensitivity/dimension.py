@@ -14,11 +14,10 @@ import numpy as np
 from qmcbench.core.errors import InputError
 from qmcbench.core.seeds import derive_seed
 from qmcbench.core.shares import blocks
+from qmcbench.equations.program import Program, keeping
 from qmcbench.estimation.sensitivity.models import input_rows
 from qmcbench.model.query import Query
-from qmcbench.samplers.hybrid import kernel
 from qmcbench.samplers.hybrid.lowering import lower
-from qmcbench.samplers.hybrid.program import Program, keeping
 from qmcbench.samplers.tally import effective_size
 
 _POINTS = 8192
@@ -59,7 +58,7 @@ class _Estimator:
         terms += [lowered.values[node] for node in query.free if node in network.continuous]
         self._sizes = np.array([network.sizes[node] for node in with_states], int)
         self._program = Program(lowered.inputs, lowered.log_weight, lowered.checks, keeping(terms))
-        self._block = kernel.new_block(self._program.registers, _BLOCK, len(terms))
+        self._weigher = Program(lowered.inputs[: self._weighed_rows], lowered.log_weight, (), ())
 
     def mean_dimension(self) -> float:
         if not self._inputs:
@@ -100,12 +99,10 @@ class _Estimator:
         most = min(_LARGEST_POOL, max(_POINTS, _POOL_NUMBERS // max(rows, 1)))
         points: list[np.ndarray] = []
         logs: list[np.ndarray] = []
-        self._block.registers[:] = 0.5
         while True:
             for _ in range(max(len(logs), _POINTS // _BLOCK)):
                 points.append(self._random.random((rows, _BLOCK)))
-                self._block.registers[:rows] = points[-1]
-                logs.append(self._program.weigh(self._block).copy())
+                logs.append(self._weigher.evaluate(points[-1]).log_weights)
             log_weights = np.concatenate(logs)
             weights = np.exp(log_weights - np.nan_to_num(log_weights.max()))
             effective = effective_size(weights**2)
@@ -138,13 +135,10 @@ class _Estimator:
         return chosen, np.bincount(chosen)[chosen] / _POINTS
 
     def _values(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        block = self._block
-        block.registers[: len(points)] = points
-        log_weights = self._program.weigh(block).copy()
-        self._program.finish(block)
-        if block.faults[log_weights > -np.inf].any():
+        log_weights, values, faults = self._program.evaluate(points)
+        if faults[log_weights > -np.inf].any():
             raise _NoEstimateError
-        return block.kept.copy(), log_weights
+        return values, log_weights
 
 
 class _Norms:

@@ -7,14 +7,14 @@ import numpy as np
 
 from qmcbench.core.errors import InputError, RunError
 from qmcbench.core.shares import blocks
+from qmcbench.equations.distributions import Categorical, FromTable
+from qmcbench.equations.program import Program, keeping
+from qmcbench.equations.terms import Input, Term, constant, in_order, lookup, substitute
 from qmcbench.integrals.functions.base import Integrand
 from qmcbench.model.query import Query
 from qmcbench.samplers.base import COUNT
-from qmcbench.samplers.hybrid import kernel
 from qmcbench.samplers.hybrid.lowering import Lowered
 from qmcbench.samplers.hybrid.plan import HybridPlan
-from qmcbench.samplers.hybrid.program import Program, keeping
-from qmcbench.samplers.hybrid.terms import Input, Term, constant, in_order, lookup, substitute
 from qmcbench.sequences.base import Points
 
 _NUMBERS_A_CALL = 2**16
@@ -129,21 +129,14 @@ class NetworkModel(Model):
         return self._lowered.values[node]
 
     def swapped(self, points: np.ndarray, others: np.ndarray) -> np.ndarray:
-        program, (dimension, count) = self._program, points.shape
-        values = np.empty((1 + len(self.inputs), count))
-        block = kernel.new_block(program.registers, min(count, _BLOCK), len(values))
-        for start, stop in blocks(count, _BLOCK):
-            if stop - start < len(block.faults):
-                block = kernel.new_block(program.registers, stop - start, len(values))
-            block.registers[:dimension] = points[:, start:stop]
-            block.registers[dimension : 2 * dimension] = others[:, start:stop]
-            block.registers[2 * dimension : program.dimension] = 0.5
-            program.weigh(block)
-            program.finish(block)
-            if block.faults.any():
-                column = int(block.faults.argmax())
-                self._report(int(block.faults[column]) - 1, points[:, start + column], others[:, start + column])
-            values[:, start:stop] = block.kept
+        values = np.empty((1 + len(self.inputs), points.shape[1]))
+        idle = np.full((self._program.dimension - 2 * len(points), _BLOCK), 0.5)
+        for start, stop in blocks(points.shape[1], _BLOCK):
+            rows = np.vstack([points[:, start:stop], others[:, start:stop], idle[:, : stop - start]])
+            _, values[:, start:stop], faults = self._program.evaluate(rows)
+            if faults.any():
+                column = int(faults.argmax())
+                self._report(int(faults[column]) - 1, points[:, start + column], others[:, start + column])
         return values
 
     def _report(self, node: int, point: np.ndarray, other: np.ndarray) -> NoReturn:
@@ -161,9 +154,9 @@ class NetworkModel(Model):
 def _fixed_chances(draw: Term) -> np.ndarray:
     """Return the rows of probabilities that a discrete draw may use, where they are plain numbers."""
     shapes = draw.arguments[1:]
-    if draw.data.kind == "table":
+    if draw.data.distribution == FromTable():
         return shapes[0].data
-    if draw.data.kind == "categorical" and all(shape.is_constant() for shape in shapes):
+    if draw.data.distribution == Categorical() and all(shape.is_constant() for shape in shapes):
         return np.array([[shape.data for shape in shapes]])
     return np.empty((0, 1))
 

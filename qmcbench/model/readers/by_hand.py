@@ -12,8 +12,8 @@ import numpy as np
 from qmcbench.core import yaml_tree
 from qmcbench.core.errors import InputError, located, match_name, quoted
 from qmcbench.core.yaml_tree import Document, Place
-from qmcbench.model.equations.parser import Names, Role, parse, yes_first
-from qmcbench.model.equations.tree import Equation, Number, Table, Tree, call, evaluate, is_random, nodes_in
+from qmcbench.equations.parser import Names, Role, parse, yes_first
+from qmcbench.equations.tree import Equation, Number, Table, Tree, call, evaluate, is_random, nodes_in
 from qmcbench.model.readers.draft import NUMBER, Draft, DraftTable
 from qmcbench.model.readers.validate import ROUNDING_MISS
 

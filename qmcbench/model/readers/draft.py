@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from qmcbench.core import limits
 from qmcbench.core.errors import InputError, located, match_name, quoted
-from qmcbench.model.equations.tree import Equation, Number, Table, Tree, Variable, call, linear_gaussian
+from qmcbench.equations.tree import Equation, Number, Table, Tree, Variable, call, linear_gaussian
 
 # Stricter than float(), which also reads "1_0", "nan" and digits of other scripts.
 NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")

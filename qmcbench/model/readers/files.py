@@ -14,7 +14,7 @@ from qmcbench.core.cache import Arrays, cached_arrays
 from qmcbench.core.errors import InputError, located
 from qmcbench.core.text import ENCODING_VARIABLE, decode, read_bytes, warn_about
 from qmcbench.core.version import code_fingerprint
-from qmcbench.model.equations.tree import Call, Equation, Number, Table, Tree, Variable
+from qmcbench.equations.tree import Call, Equation, Number, Table, Tree, Variable
 from qmcbench.model.network import Factor, Network
 from qmcbench.model.readers import bif, bnlearn, by_hand, genie_dsl, hugin, linear_gaussian, netica, uai, xdsl, xmlbif
 from qmcbench.model.readers.draft import Draft, RowOrder
@@ -95,7 +95,7 @@ def read_network(path: Path, row_order: RowOrder = "auto") -> Network:
         stored = cached_arrays(
             "model/readers",
             (
-                code_fingerprint("model/equations"),
+                code_fingerprint("equations"),
                 extension,
                 row_order,
                 os.environ.get(ENCODING_VARIABLE),

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from qmcbench.core.errors import InputError
-from qmcbench.model.equations.tree import Equation
+from qmcbench.equations.tree import Equation
 from qmcbench.model.readers.draft import Draft, DraftTable
 
 

@@ -5,8 +5,8 @@ from itertools import pairwise
 from xml.etree.ElementTree import Element
 
 from qmcbench.core.errors import InputError, located, match_name, quoted
-from qmcbench.model.equations.parser import Names, parse
-from qmcbench.model.equations.tree import Call, Equation, Number, Tree, Variable, call, is_random, walk
+from qmcbench.equations.parser import Names, parse
+from qmcbench.equations.tree import Call, Equation, Number, Tree, Variable, call, is_random, walk
 from qmcbench.model.readers import gates, safe_xml, through_pgmpy
 from qmcbench.model.readers.draft import HOW_TO_SAY, NUMBER, Draft, RowOrder, interval_names
 from qmcbench.model.readers.through_pgmpy import TextTable

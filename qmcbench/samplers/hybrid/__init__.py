@@ -5,7 +5,6 @@ x(u) from the unit cube to the nodes' values, the evidence gives each point a we
 
     E[f(x) | e] = ∫ f(x(u)) w(u) du / ∫ w(u) du.
 
-`lowering.py` writes x and w as a graph of `terms.py`, with `draws.py` for the distributions and `solving.py` for the
-findings. `program.py` lays that graph out as instructions, which `kernel.py` runs on blocks of points. So nothing is
-compiled for a network. `plan.py` ties these together.
+`lowering.py` writes x and w as terms of `qmcbench.equations`, and `plan.py` runs them on the points of a sequence.
+`fitting.py` finds a proposal that follows w.
 """

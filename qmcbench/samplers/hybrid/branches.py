@@ -12,20 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmcbench.samplers.hybrid.solving import Solution, with_typical_draws
-from qmcbench.samplers.hybrid.supports import Supports
-from qmcbench.samplers.hybrid.terms import (
-    Draw,
-    Term,
-    apply,
-    constant,
-    in_order,
-    is_condition,
-    lookup,
-    negation,
-    substitute,
-    truth,
-)
+from qmcbench.equations.distributions import Categorical, Count, Distribution, Normal, StudentT
+from qmcbench.equations.operations import TRUE, Choice, Operation, Signature, absolute, minimum
+from qmcbench.equations.solving import Solution, with_typical_draws
+from qmcbench.equations.supports import Supports
+from qmcbench.equations.terms import Draw, Term, constant, in_order, is_condition, lookup, negation, supposing, truth
 
 _FAR_SHARPER = 10
 """A scale that can shrink by this factor makes a ridge that the broad one's particles would step over."""
@@ -60,30 +51,31 @@ class Branches:
         self._switches: dict[Term, Term] = {}
         """For each product with discrete factors, the condition that none of them is 0."""
 
-    def of_choice(self, conditions: list[Term]) -> None:
-        holds = list(map(truth, conditions))
-        none_holds = reduce(Term.__and__, map(negation, holds), constant(1))
-        self._add(Hides.ANOTHER_SHAPE, [*holds, none_holds])
-
-    def of_function(self, name: str, arguments: list[Term], result: Term) -> None:
-        if name == "or":
-            self._add(Hides.ANOTHER_SHAPE, map(truth, arguments))
-        elif name not in ("and", "not"):
+    def of_call(self, definition: Signature, arguments: list[Term], result: Term) -> None:
+        if isinstance(definition, Choice):
+            holds = list(map(truth, arguments))
+            self._add(Hides.ANOTHER_SHAPE, [*holds, reduce(Term.__and__, map(negation, holds), TRUE)])
+        elif isinstance(definition, Distribution):
             self.of_numbers(arguments)
-        if name == "*":
-            self._of_switch(result, arguments)
-        if name in ("*", "/"):
-            self._of_scales(arguments)
-        elif name in ("min", "max", "trim"):
-            self._add(Hides.A_SLOPE, _sides_of_kinks(result, arguments))
-        elif name in ("abs", "sign"):
-            self._add(Hides.A_SLOPE, [arguments[0] > 0, arguments[0] < 0])
-        elif name in ("round", "truncate") and not result.is_constant():
-            self._add(Hides.A_SLOPE, _off_the_usual_step(name, arguments[0], _at_the_medians(result)))
+            self._of_scales(arguments[1:])
+            if result.op == "draw" and result.data.is_discrete:
+                self._of_discrete_draw(result)
+        elif definition.name == "or":
+            self._add(Hides.ANOTHER_SHAPE, map(truth, arguments))
+        elif definition.name not in ("and", "not"):
+            self._of_function(definition, arguments, result)
 
-    def of_distribution(self, parameters: list[Term]) -> None:
-        self.of_numbers(parameters)
-        self._of_scales(parameters[1:])
+    def _of_function(self, function: Signature, arguments: list[Term], result: Term) -> None:
+        self.of_numbers(arguments)
+        if function.name == "*":
+            self._of_switch(result, arguments)
+        if function.name in ("*", "/"):
+            self._of_scales(arguments)
+        if result.has_kinks:
+            self._add(Hides.A_SLOPE, _sides_of_kinks(result, arguments))
+        if isinstance(function, Operation) and function.edges and not result.is_constant():
+            below, above = function.edges(_at_the_medians(result))
+            self._add(Hides.A_SLOPE, [arguments[0] > above, arguments[0] < below])
 
     def of_intervals(self, value: Term, edges: tuple[float, ...]) -> None:
         if edges:
@@ -95,20 +87,19 @@ class Branches:
         is_rarest = table == table.min(axis=1, keepdims=True, where=table > 0, initial=1)
         self._add(Hides.NOTHING_ALONE, [lookup(entry, 1.0 * is_rarest.ravel())])
 
-    def of_categorical(self, state: Term, chances: list[Term]) -> None:
-        possible = [chance for chance in chances if not chance.is_constant(0)]
-        least = reduce(lambda first, second: apply("min", first, second), possible, constant(1))
-        own = reduce(Term.__add__, (apply("=", state, number) * chance for number, chance in enumerate(chances)))
-        self._add(Hides.NOTHING_ALONE, [own <= least])
-
-    def of_count(self, count: Term) -> None:
-        median = _at_the_medians(count)
-        self._add(Hides.NOTHING_ALONE, [count > median, count < median])
+    def _of_discrete_draw(self, draw: Term) -> None:
+        if isinstance(draw.data.distribution, Count):
+            median = _at_the_medians(draw)
+            self._add(Hides.NOTHING_ALONE, [draw > median, draw < median])
+            return
+        chances = draw.arguments[1:]
+        least = minimum(1, *(chance for chance in chances if not chance.is_constant(0)))
+        self._add(Hides.NOTHING_ALONE, [Categorical().probability(draw, *chances) <= least])
 
     def of_outlier(self, solutions: list[Solution]) -> None:
         """A finding may be put down to a far tail of the draw that it was solved for. In another mode it may not be."""
-        scores = (each.value for each in solutions if each.draw and each.draw.kind in ("normal", "student"))
-        self._add(Hides.ANOTHER_SHAPE, (apply("abs", score) < _USUAL_SCORE for score in scores))
+        scores = (each.value for each in solutions if each.draw and each.draw.distribution in (Normal(), StudentT()))
+        self._add(Hides.ANOTHER_SHAPE, (absolute(score) < _USUAL_SCORE for score in scores))
 
     def of_heavy_draws(self, log_weight: Term, draws: Iterable[Draw]) -> None:
         """A heavy draw that no finding was solved for may still be the one that explains them, in a narrow spike."""
@@ -133,7 +124,7 @@ class Branches:
         for scale in (each for each in scales if each.has_steps):
             sizes = [abs(atom) for atom in self._supports.of(scale).atoms or () if atom]
             if sizes and max(sizes) > _FAR_SHARPER * min(sizes):
-                size = apply("abs", scale)
+                size = absolute(scale)
                 self._add(Hides.ANOTHER_SHAPE, [size < 2 * min(sizes), size > max(sizes) / 2])
 
     def _add(self, hides: Hides, conditions: Iterable[Term]) -> None:
@@ -149,14 +140,7 @@ def _sides_of_kinks(result: Term, arguments: list[Term]) -> Iterator[Term]:
                     yield winner < loser if kink.op == "min" else winner > loser
 
 
-def _off_the_usual_step(name: str, value: Term, step: Term) -> list[Term]:
-    """Return the conditions that rounding gives a higher and a lower number than `step`."""
-    if name == "round":
-        return [value > step + 0.5, value < step - 0.5]
-    return [value > step + (step >= 0), value < step - (step <= 0)]
-
-
 def _at_the_medians(term: Term) -> Term:
     """Each score is multiplied by 0, and not replaced by it, since a draw needs a whole row of scores."""
     scores = {each: Term("*", (constant(0), each)) for each in in_order([term]) if each.op == "input"}
-    return substitute([term], scores, is_real=False)[0] if scores else term  # type: ignore[arg-type]
+    return supposing(term, scores)

@@ -4,7 +4,7 @@ Clouds of particles find the posterior. Weighted even points then refine their c
 """
 
 import math
-from functools import partial, reduce
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,16 +13,16 @@ from qmcbench.core import progress
 from qmcbench.core.compiling import clock_without_compiling
 from qmcbench.core.seeds import derive_seed
 from qmcbench.core.threads import one_blas_thread
+from qmcbench.equations.conditions import shortfall
+from qmcbench.equations.distributions import TINY
+from qmcbench.equations.operations import where
+from qmcbench.equations.program import Program, keeping
+from qmcbench.equations.terms import Term, constant, total
 from qmcbench.samplers.diagnostics import Doubt
-from qmcbench.samplers.hybrid import kernel
 from qmcbench.samplers.hybrid.branches import Branch, Hides
-from qmcbench.samplers.hybrid.draws import where
 from qmcbench.samplers.hybrid.lowering import Lowered
 from qmcbench.samplers.hybrid.mixture import Cluster, Gaussian, Mixture, find_clusters, log_sum
 from qmcbench.samplers.hybrid.particles import Cloud, Evaluate, Probe, Tempering, UnsettledError, gaussian_of
-from qmcbench.samplers.hybrid.program import Program, keeping
-from qmcbench.samplers.hybrid.solving import shortfall
-from qmcbench.samplers.hybrid.terms import Term, constant
 from qmcbench.samplers.tally import effective_size
 from qmcbench.sequences.base import SEQUENCES
 
@@ -35,7 +35,8 @@ _EXTRA_SPREAD, _CHECKING_SPREAD = 2.0, 3.0
 long."""
 _REFINEMENTS, _REFINING_POINTS_A_PARTICLE = 2, 4
 _LIGHTEST_CLUSTER = 1e-12
-_PARTICLES_IN_A_BRANCH, _THIN_BRANCH = 256, 0.1
+_PARTICLES_IN_A_BRANCH, _PARTICLES_A_DIMENSION = 256, 32
+_THIN_BRANCH = 0.1
 """A branch that seems to hold a smaller share of the posterior is searched."""
 _FEWEST_IN_A_BRANCH = 100
 """So is one whose weighted points are worth fewer equal ones than this."""
@@ -112,7 +113,9 @@ class Search:
         self._inputs = [each for each in lowered.inputs if each.is_score]
         self._dimension = len(self._inputs)
         self._count = next((count for most, count in _PARTICLES.items() if self._dimension <= most), 0)
-        self._count_in_a_branch = min(self._count, max(_PARTICLES_IN_A_BRANCH, 8 * kernel.BLOCK_STEP * self._dimension))
+        self._count_in_a_branch = min(
+            self._count, max(_PARTICLES_IN_A_BRANCH, _PARTICLES_A_DIMENSION * self._dimension)
+        )
         self._posterior = self._evaluator(lowered.log_weight)
         self._status = progress.Status("Searching for the posterior")
         self._mixture = Mixture([], self._dimension)
@@ -195,7 +198,7 @@ class Search:
         rare = [each for each in shares if each.of_posterior < 1 / 2 and each.of_start > 0]
         if math.prod(each.of_start for each in rare) > _SELDOM_AT_THE_START:
             return None
-        taken = reduce(Term.__add__, (each.branch.condition for each in rare))
+        taken = total(each.branch.condition for each in rare)
         lured = self._evaluator(self._lowered.log_weight - self._lowered.log_correction + _LURE * taken)
         cloud = self._side_search(lured, seed).run(log_z=math.inf)  # it is only a start, and need not settle
         cloud = cloud and self._side_search(self._posterior, derive_seed(seed, "let go")).let_go(cloud.scores, log_z)
@@ -217,16 +220,9 @@ class Search:
         """Several nodes may branch on the same condition. The points of a start tell which are the same."""
         branches = self._lowered.branches
         program = Program(self._inputs, constant(0), [], keeping(shortfall(each.condition) for each in branches))
-
-        def shortfalls(scores: np.ndarray) -> np.ndarray:
-            block = kernel.new_block(program.registers, scores.shape[1], len(branches))
-            block.registers[: self._dimension] = scores
-            program.weigh(block)
-            program.finish(block)
-            return block.kept
-
-        start = shortfalls(np.random.default_rng(seed).normal(0, self._spread(), (self._dimension, self._count)))
-        is_taken = shortfalls(sample.scores) == 0
+        wide = np.random.default_rng(seed).normal(0, self._spread(), (self._dimension, self._count))
+        start = program.evaluate(wide).kept
+        is_taken = program.evaluate(sample.scores).kept == 0
         masses, squares = is_taken @ sample.masses, is_taken @ sample.masses**2
         distinct: dict[object, _Shares] = {}
         for branch, mass, square, at_start in zip(branches, masses, squares, start):
@@ -256,12 +252,9 @@ class Search:
                 raise _SearchFailedError(_OUT_OF_TIME)
             progress.report(self._status)
             self.evaluations += scores.shape[1]
-            block = kernel.new_block(program.registers, scores.shape[1], len(kept))
-            block.registers[: len(scores)] = scores
-            log_weights = program.weigh(block).copy()
-            program.finish(block)
-            log_weights[(block.faults > 0) | np.isnan(log_weights)] = -np.inf
-            return log_weights, block.kept[0], np.nan_to_num(block.kept[1:], nan=1e300)
+            log_weights, values, faults = program.evaluate(scores)
+            log_weights[(faults > 0) | np.isnan(log_weights)] = -np.inf
+            return log_weights, values[0], np.nan_to_num(values[1:], nan=1 / TINY)
 
         return evaluate
 
@@ -320,7 +313,7 @@ def _clusters_of(cloud: Cloud, share: float = 1.0) -> list[Cluster]:
 
 def _refitted(clusters: list[Cluster], points: np.ndarray, weights: np.ndarray) -> list[Cluster]:
     """One step of expectation-maximisation. A cluster that few points have met mostly keeps its shape."""
-    logs = np.array([each.gaussian.log_density(points) + math.log(max(each.mass, 1e-300)) for each in clusters])
+    logs = np.array([each.gaussian.log_density(points) + math.log(max(each.mass, TINY)) for each in clusters])
     refitted = []
     for (gaussian, _), shares in zip(clusters, np.exp(logs - log_sum(logs)) * weights):
         if (mass := float(shares.sum())) < _LIGHTEST_CLUSTER:

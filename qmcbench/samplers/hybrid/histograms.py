@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
+from qmcbench.equations.tallies import TAIL_BINS, WINDOW_BINS
 from qmcbench.model.query import QUANTILE_LEVELS
-from qmcbench.samplers.hybrid.kernel import TAIL_BINS, WINDOW_BINS
 from qmcbench.samplers.tally import effective_size
 
 LEVELS = np.array(QUANTILE_LEVELS)

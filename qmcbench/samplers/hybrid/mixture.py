@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qmcbench.core.threads import one_blas_thread
-from qmcbench.samplers.hybrid import kernel
+from qmcbench.equations.normal import normal_quantiles
 
 _MOST_CLUSTERS = 24
 _FEWEST_IN_A_CLUSTER = 6
@@ -150,7 +150,7 @@ class Mixture:
     def transform(self, choices: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Turn coordinates into normal scores in place. Return the log of the prior's density over the mixture's."""
         scores = np.empty(rows.shape)
-        kernel.normal_quantiles(rows.reshape(-1), scores.reshape(-1))
+        normal_quantiles(rows.reshape(-1), scores.reshape(-1))
         components = self._component_of_slot[(choices * _SLOTS).astype(np.intp)]
         with one_blas_thread():
             for number, gaussian in enumerate(self._gaussians):

@@ -14,16 +14,17 @@ from qmcbench.core.exp_log import exponentiate
 from qmcbench.core.seeds import derive_seed
 from qmcbench.core.shares import blocks, power_of_two_below
 from qmcbench.core.tails import FAR_TAILS, has_heavy_tail, largest
+from qmcbench.equations import kernel, tallies
+from qmcbench.equations.heavy_tails import heavy_draws
+from qmcbench.equations.program import Output, Program, cause_of_fault, keeping, own_terms
+from qmcbench.equations.smoothing import chance
+from qmcbench.equations.terms import Term, constant, in_order, is_condition
 from qmcbench.model.query import Query
 from qmcbench.samplers.base import RAO_BLACKWELL, Piece, Plan
 from qmcbench.samplers.diagnostics import Doubt
-from qmcbench.samplers.hybrid import kernel
 from qmcbench.samplers.hybrid.fitting import Fit
 from qmcbench.samplers.hybrid.histograms import Binning
 from qmcbench.samplers.hybrid.lowering import Lowered
-from qmcbench.samplers.hybrid.program import Output, Program, cause_of_fault, keeping, own_terms
-from qmcbench.samplers.hybrid.solving import chance, heavy_draws
-from qmcbench.samplers.hybrid.terms import Term, constant, in_order, is_condition
 from qmcbench.samplers.tally import Tally
 from qmcbench.sequences.base import SEQUENCES, Points, Sequence
 from qmcbench.sequences.directions import default_sequence
@@ -58,9 +59,9 @@ class Summaries(Tally):
         tally = super().__add__(other)
         mine, theirs = self.share(tally.log_scale), other.share(tally.log_scale)
         moments = _rescaled(self.moments, mine)
-        moments[:, : kernel.LOWEST] += _rescaled(other.moments, theirs)[:, : kernel.LOWEST]
-        moments[:, kernel.LOWEST] = np.minimum(moments[:, kernel.LOWEST], other.moments[:, kernel.LOWEST])
-        moments[:, kernel.HIGHEST] = np.maximum(moments[:, kernel.HIGHEST], other.moments[:, kernel.HIGHEST])
+        moments[:, : tallies.LOWEST] += _rescaled(other.moments, theirs)[:, : tallies.LOWEST]
+        moments[:, tallies.LOWEST] = np.minimum(moments[:, tallies.LOWEST], other.moments[:, tallies.LOWEST])
+        moments[:, tallies.HIGHEST] = np.maximum(moments[:, tallies.HIGHEST], other.moments[:, tallies.HIGHEST])
         return Summaries(
             **vars(tally),
             moments=moments,
@@ -73,11 +74,11 @@ class Summaries(Tally):
 
     @property
     def means(self) -> np.ndarray:
-        return self.binning.centres + self.binning.units * self.moments[:, kernel.DEVIATIONS] / (self.weight or np.nan)
+        return self.binning.centres + self.binning.units * self.moments[:, tallies.DEVIATIONS] / (self.weight or np.nan)
 
     @property
     def deviations(self) -> np.ndarray:
-        first, second = (self.moments[:, : kernel.SQUARES_SQUARED] / (self.weight or np.nan)).T
+        first, second = (self.moments[:, : tallies.SQUARES_SQUARED] / (self.weight or np.nan)).T
         return self.binning.units * np.sqrt(np.maximum(second - first**2, 0))
 
 
@@ -244,16 +245,16 @@ class HybridPlan(Plan):
     def _tally(self, points: Points, start: int, stop: int, is_checked: bool = True) -> Summaries:
         program, rows = self._program, len(self.summarised)
         moments = np.zeros((rows, 5))
-        moments[:, kernel.LOWEST], moments[:, kernel.HIGHEST] = np.inf, -np.inf
-        scores = kernel.Scores(np.zeros(self._cells), self.binning.scales, moments, np.zeros((rows, kernel.BINS)))
+        moments[:, tallies.LOWEST], moments[:, tallies.HIGHEST] = np.inf, -np.inf
+        sums = tallies.Tallies(np.zeros(self._cells), self.binning.scales, moments, np.zeros((rows, tallies.BINS)))
         weight = squared_weight = 0.0
         log_scale, top = -math.inf, np.empty(0)
         for first, block, log_weights in self._weighed_blocks(program, 0, points, start, stop):
             if (peak := float(log_weights.max())) > log_scale:
                 shrink = math.exp(log_scale - peak)
                 weight, squared_weight, log_scale = weight * shrink, squared_weight * shrink**2, peak
-                scores.cells[:] *= shrink
-                scores.histograms[:] *= shrink
+                sums.cells[:] *= shrink
+                sums.histograms[:] *= shrink
                 moments[:] = _rescaled(moments, shrink)
             elif peak == -math.inf:
                 continue
@@ -263,15 +264,15 @@ class HybridPlan(Plan):
                 top = largest(np.concatenate([top, log_weights]))
             weight += float(weights.sum())
             squared_weight += float((weights * weights).sum())
-            program.finish(block, scores)
+            program.finish(block, sums)
             if is_checked:
                 self._check(block, points, first, log_weights)
-        sums = np.zeros(self._query.length)
+        states = np.zeros(self._query.length)
         for slot, cells, matrix in self._readouts:
-            sums[slot] = scores.cells[cells] if matrix is None else np.maximum(scores.cells[cells] @ matrix, 0)
+            states[slot] = sums.cells[cells] if matrix is None else np.maximum(sums.cells[cells] @ matrix, 0)
         log_scale = log_scale if weight else 0.0
         return Summaries(
-            sums, weight, squared_weight, log_scale, stop - start, moments, scores.histograms, self.binning, top
+            states, weight, squared_weight, log_scale, stop - start, moments, sums.histograms, self.binning, top
         )
 
     def _kept(
@@ -288,12 +289,12 @@ class HybridPlan(Plan):
 
     def _weighed_blocks(
         self, program: Program, kept: int, points: Points, start: int, stop: int
-    ) -> Iterator[tuple[int, kernel.Block, np.ndarray]]:
+    ) -> Iterator[tuple[int, tallies.Block, np.ndarray]]:
         block = None
         for offset, end in blocks(stop - start, self._block):
             count = end - offset
             if block is None or count < self._block:
-                block = kernel.new_block(program.registers, -(-count // kernel.BLOCK_STEP) * kernel.BLOCK_STEP, kept)
+                block = tallies.new_block(program.registers, -(-count // tallies.BLOCK_STEP) * tallies.BLOCK_STEP, kept)
                 block.weights[count:] = 0
             log_ratios = self._load(program, block, points, start + offset, count)
             log_weights = program.weigh(block)[:count]
@@ -302,7 +303,9 @@ class HybridPlan(Plan):
                 log_weights[(block.faults[:count] > 0) & (log_ratios < _NEGLIGIBLE_LOG_RATIO)] = -np.inf
             yield start + offset, block, log_weights
 
-    def _load(self, program: Program, block: kernel.Block, points: Points, start: int, count: int) -> np.ndarray | None:
+    def _load(
+        self, program: Program, block: tallies.Block, points: Points, start: int, count: int
+    ) -> np.ndarray | None:
         """Put points into the first registers. Return the log ratios that a proposal gives them."""
         rows = block.registers[: points.dimension]
         if count == rows.shape[1]:
@@ -313,7 +316,7 @@ class HybridPlan(Plan):
             return None
         return self.fit.mixture.transform(rows[0], rows[1 : 1 + program.scores])[:count]
 
-    def _check(self, block: kernel.Block, points: Points, start: int, log_weights: np.ndarray) -> None:
+    def _check(self, block: tallies.Block, points: Points, start: int, log_weights: np.ndarray) -> None:
         if block.faults.any():
             faulty = np.flatnonzero((block.faults[: len(log_weights)] > 0) & (log_weights > -np.inf))
             if len(faulty):
@@ -326,7 +329,7 @@ class HybridPlan(Plan):
         ]
         terms = [term for each in candidates if each.data == node for term in own_terms(each)]
         watching = self._program_for(keeping(terms))
-        block = kernel.new_block(watching.registers, kernel.BLOCK_STEP, len(terms))
+        block = tallies.new_block(watching.registers, tallies.BLOCK_STEP, len(terms))
         self._load(watching, block, points, index, 1)
         watching.weigh(block)
         watching.finish(block)

@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 
 from qmcbench import InputError, InputWarning, load_network
-from qmcbench.model.equations.functions import FUNCTIONS
-from qmcbench.model.equations.tree import Number, Table, Variable
+from qmcbench.equations.operations import FUNCTIONS
+from qmcbench.equations.tree import Number, Table, Variable
 from qmcbench.model.library import available_networks, find_network
 
 
@@ -40,7 +40,7 @@ def at(network, name, score=0.0, **given):
             return list(map(float, arguments))
         if tree.function == "normal":
             return arguments[0] + score * arguments[1]
-        return float(FUNCTIONS[tree.function](*arguments))
+        return float(FUNCTIONS[tree.function].evaluate(*arguments))
 
     return value(network.equations[network.index[name]].tree)
 

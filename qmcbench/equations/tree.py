@@ -7,7 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from qmcbench.model.equations.functions import DISTRIBUTIONS, FUNCTIONS
+from qmcbench.equations.distributions import DISTRIBUTIONS
+from qmcbench.equations.operations import FUNCTIONS
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ def evaluate(tree: Tree, value_of: Callable[[Variable | Table], np.ndarray]) -> 
     if isinstance(tree, Number):
         return np.asarray(tree.value)
     if isinstance(tree, Call):
-        return FUNCTIONS[tree.function](*(evaluate(argument, value_of) for argument in tree.arguments))
+        return FUNCTIONS[tree.function].evaluate(*(evaluate(argument, value_of) for argument in tree.arguments))
     return value_of(tree)
 
 

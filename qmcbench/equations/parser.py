@@ -12,9 +12,10 @@ import numpy as np
 
 from qmcbench.core import limits
 from qmcbench.core.errors import InputError, folded, located, match_name, quoted
-from qmcbench.model.equations import advice
-from qmcbench.model.equations.functions import DISTRIBUTIONS, FUNCTIONS, MANY
-from qmcbench.model.equations.tree import Call, Number, Table, Tree, Variable, call
+from qmcbench.equations import advice
+from qmcbench.equations.distributions import DISTRIBUTIONS
+from qmcbench.equations.operations import FUNCTIONS, Choice
+from qmcbench.equations.tree import Call, Number, Table, Tree, Variable, call
 
 _NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _JOINERS = "\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOINER}"
@@ -224,8 +225,8 @@ class _Parser:
         name, sign = self._token, self._tokens[min(self._next + 1, len(self._tokens) - 1)]
         if name.kind != "name" or not re.match("=(?!=)", self._text[sign.place :]):
             return self._conditional()
-        parameters = DISTRIBUTIONS[distribution.casefold()].parameters
-        in_order = f"Give them in order, as in {distribution}({parameters}). If it is a comparison, put it in brackets."
+        usage = DISTRIBUTIONS[distribution.casefold()].usage
+        in_order = f"Give them in order, as in {usage}. If it is a comparison, put it in brackets."
         refusal = InputError(f"{quoted(name.text + '=')} names a parameter. {in_order}")
         if not self._is_node(name.text):
             raise refusal
@@ -377,9 +378,9 @@ class _Parser:
 def _role(function: str, place: int, of_the_result: Role) -> Role:
     if function in _LOGICAL or (function == "if" and place == 0):
         return "truth"
-    if function in ("choose", "switch") and place == 0:
-        return "index"
-    return of_the_result if function in ("if", "choose", "switch") else "number"
+    if not isinstance(FUNCTIONS.get(function), Choice):
+        return "number"
+    return of_the_result if place else "index"
 
 
 def _tokens(text: str) -> list[_Token]:
@@ -408,9 +409,6 @@ def _checked_function(name: str, count: int, genie: bool) -> str:
     if known is None:
         custom = " GeNIe's custom functions are not read, so write one out where it is used." if genie else ""
         raise InputError(f"unknown function {quoted(name)}. {advice.for_unknown_function(name)}{custom}")
-    is_uneven = (function == "custompdf" and count % 2 == 1) or (function == "steps" and count % 2 == 0)
-    if is_uneven or not known.fewest <= count <= known.most:
-        if function in DISTRIBUTIONS:
-            raise InputError(f"write {name}({DISTRIBUTIONS[function].parameters}), not {count} argument(s).")
-        raise InputError(f"{name} takes {known.fewest}{' or more' * (known.most == MANY)} argument(s), not {count}.")
+    if count not in known.counts:
+        raise InputError(f"write {known.usage}, not {count} argument(s).")
     return function

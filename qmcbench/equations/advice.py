@@ -5,7 +5,8 @@ import math
 import re
 
 from qmcbench.core.errors import quoted
-from qmcbench.model.equations.functions import DISTRIBUTIONS, FUNCTIONS
+from qmcbench.equations.distributions import DISTRIBUTIONS
+from qmcbench.equations.operations import FUNCTIONS
 
 FOREIGN_SIGNS = {
     "%": "Write a percentage as a fraction, such as 0.05. For a remainder, write x - y * Truncate(x / y).",
@@ -21,25 +22,16 @@ PARAMETER_NAMES = re.compile(
 )
 """What SciPy, R, PyMC and textbooks call the parameters of a distribution."""
 
-_OTHER_NAMES = {
-    "Normal(mean, sd), with a deviation and not a variance": "n norm gauss gaussian rnorm dnorm randn",
-    "Uniform(low, high), such as Uniform(0, 1)": "u unif runif dunif rand random",
-    "Lognormal(mean of the log, sd of the log)": "lognorm lnorm rlnorm dlnorm logn",
-    "Exponential(rate)": "expon rexp dexp",
-    "Binomial(n, p)": "b bin binom rbinom dbin",
-    "StudentT(degrees of freedom, centre, scale)": "t student rt dt",
+_WITHOUT_A_NAME = {
     "Abs(Normal(0, sd))": "halfnormal",
     "Abs(Cauchy(0, scale))": "halfcauchy",
     "x^y": "pow power",
     "x - y * Truncate(x / y)": "mod",
     "Truncate(x), which rounds toward 0": "int trunc floor",
-    "If(condition, a, b)": "ifelse iif where",
-    "Trim(x, low, high)": "clip clamp",
-    "Logistic(x)": "expit sigmoid ilogit invlogit",
     "Ln(p / (1 - p))": "logit",
     "Sum(a, b) / 2": "mean average avg",
 }
-_OUR_WAY = {name: ours for ours, names in _OTHER_NAMES.items() for name in names.split()}
+"""What we write for the functions of other tools that we lack."""
 _MISSPELT = 0.75
 """One wrong letter in four."""
 _PLAINLY_FALSE = re.compile(r"no|n|false|f|absent|none|off|never|negative|zero|(no|not|non|without)[ _-].*|\D*0")
@@ -48,8 +40,11 @@ _LARGEST_LIKELY_MEAN = 1e15
 
 
 def for_unknown_function(name: str) -> str:
-    if ours := _OUR_WAY.get(name.casefold()):
-        return f"Write {ours}."
+    ours = {each.usage: each.other_names for each in FUNCTIONS.values()}
+    ours |= {f"{each.usage}, such as {each.example}": each.other_names for each in DISTRIBUTIONS.values()}
+    for usage, other_names in (ours | _WITHOUT_A_NAME).items():
+        if name.casefold() in other_names.split():
+            return f"Write {usage}."
     functions = [each for each in FUNCTIONS if each[0].isalpha()]
     if close := difflib.get_close_matches(name[:100].casefold(), [*functions, *DISTRIBUTIONS], 1, _MISSPELT):
         return f"Did you mean {quoted(close[0])}?"

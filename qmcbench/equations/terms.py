@@ -7,73 +7,34 @@ import itertools
 import math
 import operator
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from qmcbench.model.equations.functions import FUNCTIONS, Function, is_at_most, is_less
+if TYPE_CHECKING:
+    from qmcbench.equations.distributions import Standard
+    from qmcbench.equations.operations import Operation
 
+OPERATIONS: dict[str, "Operation"] = {}
+"""By name. `operations.py` defines them all."""
+_QUICK = ("sum", "*", "<", "<=")
+"""These are most of the folding. They are always defined, and the test for NaN would take ten times as long."""
 _serials = itertools.count()
-_COMPARISONS = ("<", "<=", "=")
-_STEPS = {*_COMPARISONS, "lookup", "round", "truncate", "sign"}
-_KINKS = {"min", "max", "abs"}
-_QUICK: dict[str, Callable[[float, float], Any]] = {
-    "sum": operator.add,
-    "*": operator.mul,
-    "<": is_less,
-    "<=": is_at_most,
-}
-"""These are most of the folding, and NumPy would take ten times as long."""
-
-
-def _from_scipy(name: str) -> Function:
-    def compute(value: Any) -> np.ndarray:
-        from scipy import special
-
-        return getattr(special, name)(value)
-
-    return Function(compute)
-
-
-def _log_normal_mass(low: Any, high: Any) -> np.ndarray:
-    """Return log(Φ(high) − Φ(low)), from the tail in which neither rounds to 1."""
-    from scipy.special import log_ndtr
-
-    flips = low + high > 0
-    nearer, farther = log_ndtr(np.where(flips, -low, high)), log_ndtr(np.where(flips, -high, low))
-    return nearer + np.log(-np.expm1(farther - nearer))
-
-
-OPERATIONS = FUNCTIONS | {
-    "normal_cdf": _from_scipy("ndtr"),
-    "normal_quantile": _from_scipy("ndtri"),
-    "log_normal_mass": Function(_log_normal_mass),
-}
 
 
 class Term:
-    """`op` is a key of `OPERATIONS`, or one of these.
+    """An operation on other terms. `op` is its name, and `data` is what it needs beside them, such as a table."""
 
-    constant   `data` is its value.
-    input      `data` is an `Input`.
-    draw       `data` is a `Draw`. Its arguments are its input, in the form that it needs, and its shape parameters.
-    lookup     The entry of the array `data` that its argument picks.
-    rows       Its argument, which picks a row of the table of probabilities `data`.
-    node       Its argument, which is the value of the node `data` and must be finite.
-    valid      Its second argument, or NaN unless the first holds. `data` says what would be wrong.
-    solved     Its second argument if the first holds, and else the third, for a sample that has no weight.
-    weigh      The log weight that is its second argument. It is 0 if the first is not finite, so that the fault shows.
-    """
-
-    __slots__ = ("arguments", "data", "has_kinks", "has_steps", "last_coordinate", "op", "serial")
+    __slots__ = ("arguments", "data", "has_kinks", "has_steps", "last_coordinate", "op", "operation", "serial")
 
     def __init__(self, op: str, arguments: tuple["Term", ...] = (), data: Any = None) -> None:
         self.op, self.arguments, self.data = op, arguments, data
+        self.operation = OPERATIONS[op]
         self.serial = next(_serials)
         """Arguments are made first, so this orders any graph."""
         self.last_coordinate: int = data.coordinate if op == "input" else -1
-        self.has_steps: bool = op in _STEPS or (op == "draw" and data.is_discrete)
-        self.has_kinks: bool = op in _KINKS
+        self.has_steps: bool = data.is_discrete if op == "draw" else self.operation.is_step
+        self.has_kinks: bool = self.operation.has_kink
         for argument in arguments:
             self.has_steps |= argument.has_steps
             self.has_kinks |= argument.has_kinks
@@ -82,6 +43,12 @@ class Term:
 
     def is_constant(self, value: float | None = None) -> bool:
         return self.op == "constant" and (value is None or self.data == value)
+
+    @property
+    def sources(self) -> tuple["Term", ...]:
+        """The arguments that its value is made of. A condition that only decides whether it is valid is not one."""
+        place = self.operation.hands_on
+        return self.arguments if place is None else (self.arguments[place],)
 
     def __add__(self, other: "Operand") -> "Term":
         return apply("sum", self, other)
@@ -138,11 +105,19 @@ class Input(NamedTuple):
 
 
 class Draw(NamedTuple):
-    """Draws of one kind in branches that exclude each other share a coordinate, and count as one."""
+    """Draws of one distribution in branches that exclude each other share a coordinate, and count as one."""
 
-    kind: str
+    distribution: "Standard"
     coordinate: int
-    is_discrete: bool
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.distribution.is_discrete
+
+
+class Moments(NamedTuple):
+    mean: Term
+    variance: Term
 
 
 def constant(value: Operand) -> Term:
@@ -150,8 +125,12 @@ def constant(value: Operand) -> Term:
 
 
 def apply(op: str, *operands: Operand, data: Any = None) -> Term:
-    arguments = tuple([each if type(each) is Term else Term("constant", (), float(each)) for each in operands])  # type: ignore[arg-type]
+    arguments = tuple(map(constant, operands))
     return _simplified(op, arguments, data) or Term(op, arguments, data)
+
+
+def total(terms: Iterable[Term]) -> Term:
+    return sum(terms, constant(0))
 
 
 def lookup(index: Term, table: np.ndarray) -> Term:
@@ -165,41 +144,40 @@ def lookup(index: Term, table: np.ndarray) -> Term:
 def _simplified(op: str, arguments: tuple[Term, ...], data: Any) -> Term | None:
     """What comes to NaN is left as it is, so that a message can name its cause."""
     kinds = {argument.op for argument in arguments}
-    if "constant" not in kinds and kinds != {"lookup"} and arguments:
+    if "constant" not in kinds and kinds != {"lookup"}:
         return None
-    if op in ("if", "solved") and arguments[0].is_constant():
-        return arguments[1] if arguments[0].data else arguments[2]
+    operation, first = OPERATIONS[op], arguments[0]
+    if op in ("if", "solved") and first.is_constant():
+        return arguments[1] if first.data else arguments[2]
     if op == "if" and arguments[1].is_constant(1) and arguments[2].is_constant(0):
-        return truth(arguments[0])
-    if op == "valid" and arguments[0].is_constant(1):
-        return arguments[1]
-    if op == "node" and kinds == {"constant"} and math.isfinite(arguments[0].data):
-        return arguments[0]
-    if op == "weigh" and kinds == {"constant"} and math.isfinite(arguments[0].data):
-        return arguments[1]
+        return truth(first)
+    if op == "valid":
+        return arguments[1] if first.is_constant(1) else None
+    if op in ("node", "weigh") and kinds == {"constant"} and math.isfinite(first.data):
+        return arguments[-1]
     if op == "lookup":
-        return lookup(arguments[0], data)
-    if op not in OPERATIONS:
+        return lookup(first, data)
+    if operation.compute is None:
         return None
-    if kinds <= {"constant"}:
-        value = float((_QUICK.get(op) or OPERATIONS[op])(*[argument.data for argument in arguments]))
+    if kinds == {"constant"}:
+        compute = operation.compute if op in _QUICK else operation.evaluate
+        value = float(compute(*[argument.data for argument in arguments]))
         return None if math.isnan(value) else constant(value)
     if kinds <= {"constant", "lookup"}:
         indices = {argument.arguments[0] for argument in arguments if argument.op == "lookup"}
         if len(indices) == 1:
-            table = OPERATIONS[op](*[argument.data for argument in arguments])
+            table = operation.evaluate(*[argument.data for argument in arguments])
             return None if np.isnan(table).any() else lookup(indices.pop(), table)
     if op in ("sum", "*"):
-        first, second = arguments
-        fixed, other = (first, second) if first.op == "constant" else (second, first)
+        fixed, other = arguments if first.is_constant() else reversed(arguments)
         if fixed.is_constant(0):
             return other if op == "sum" else fixed
         if op == "*" and fixed.is_constant(1):
             return other
     if op in ("/", "^") and arguments[1].is_constant(1):
-        return arguments[0]
+        return first
     if op == "^" and arguments[1].is_constant(2):
-        return arguments[0] * arguments[0]
+        return first * first
     return None
 
 
@@ -212,7 +190,7 @@ def difference(first: Term, second: Term) -> Term:
         if addend in kept:
             kept.remove(addend)
             taken.remove(addend)
-    return sum(kept, constant(0)) - sum(taken, constant(0))
+    return total(kept) - total(taken)
 
 
 def _addends(term: Term) -> list[Term]:
@@ -229,7 +207,7 @@ def is_condition(term: Term) -> bool:
         return all(map(is_condition, term.arguments))
     if term.op in ("lookup", "constant"):
         return bool(np.isin(term.data, (0, 1)).all())
-    return term.op in _COMPARISONS
+    return term.op in ("<", "<=", "=")
 
 
 def truth(term: Term) -> Term:
@@ -256,13 +234,14 @@ def in_order(roots: Iterable[Term], enters: Callable[[Term], bool] = lambda term
     return sorted(found, key=operator.attrgetter("serial"))
 
 
-def substitute(
-    roots: list[Term], changes: Mapping[Term | Draw, Term | Callable[[Term], Term]], is_real: bool = True
-) -> list[Term]:
-    """Replace some terms or draws, and make anew all that depends on them. A function gets the old term.
+Change = Term | Callable[[Term], Term]
+"""What takes the place of a term or a draw. A function gets the old term."""
 
-    If the change is only supposed, a node that it makes undefined is no fault of the network.
-    """
+
+def substitute(roots: list[Term], changes: Mapping[Any, Change], is_real: bool = True) -> list[Term]:
+    """Replace some terms or draws, and make anew all that depends on them."""
+    if not changes:
+        return roots
     first = min(key.coordinate if isinstance(key, Draw) else key.last_coordinate for key in changes)
     new: dict[Term, Term] = {}
     for term in in_order(roots, lambda term: term.last_coordinate >= first):
@@ -270,6 +249,17 @@ def substitute(
         remade = term if arguments == term.arguments else apply(term.op, *arguments, data=term.data)
         if term.op == "node" and remade is not term and not is_real:
             remade = arguments[0]
-        change = changes.get(term) or (changes.get(term.data) if term.op == "draw" else None) or remade
+        change = changes.get(term.data if term.op == "draw" else term, remade)
         new[term] = change(remade) if callable(change) else change
     return [new.get(root, root) for root in roots]
+
+
+def supposing(term: Term, changes: Mapping[Any, Change]) -> Term:
+    """As `substitute`, but a node that the changes make undefined is no fault of the model."""
+    return substitute([term], changes, is_real=False)[0]
+
+
+def draws_in(terms: Iterable[Term]) -> list[Draw]:
+    """Return the draws among some terms, the latest first."""
+    draws = dict.fromkeys(term.data for term in terms if term.op == "draw")
+    return sorted(draws, key=lambda draw: -draw.coordinate)
