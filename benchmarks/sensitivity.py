@@ -1,19 +1,18 @@
 """Sobol indices, against SciPy and SALib
 
-N doubles until the largest error of any index, as a root mean square over 16 seeds, is at most 1e-3. All three tools
-get the same NumPy function on the unit cube, on one thread. The peers run Saltelli's estimator on scrambled Sobol
-points, with no bootstrap, no second-order indices and no transform of the points. `make bench` installs SALib. Ours is
-the whole call, which also pays for its error bars. Ishigami's function and the g-function are short sums of products,
-which suit [our control variate](sensitivity.md#the-method) best. The borehole is not one, but is close to one. The
-largest of five inputs is far from one, and shows the estimator alone, at an error of 1e-2. Coverage is that of the 95 %
-intervals of the index that fares worst, over 200 seeds. A withheld answer counts as a miss.
+Ours is the call that a user makes, with a tolerance of 1e-3 on every index. It must find its own N, and prove that with
+error bars. The peers have no such rule, so they are told their N: it doubles until the largest true error of any index,
+as a root mean square over 16 seeds, is at most 1e-3. The rows "told its N" give ours the same help. For the largest of
+five inputs the error is 1e-2. All get the same NumPy function on the unit cube, on one thread, and every point that it
+is called at counts as an evaluation. The peers run Saltelli's estimator on scrambled Sobol points, with no bootstrap
+and no second-order indices. `make bench` installs SALib. Coverage is that of the 95 % intervals of the index that fares
+worst, over 200 seeds. A withheld answer counts as a miss.
 """
 
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import accumulate
 from types import SimpleNamespace
-from unittest.mock import patch
 
 import numpy as np
 from scipy.stats import sobol_indices
@@ -73,33 +72,43 @@ def _coverage(problem: Problem, **source: object) -> float:
     return 100 * np.mean(covered, axis=0).min()
 
 
+def _to_a_tolerance(problem: Problem, error: float) -> None:
+    qmcbench.sensitivity(problem.function, dimension=problem.dimension, tolerance=error)
+
+
+def _costs(call: Callable[[Problem], object], problem: Problem) -> dict[str, float]:
+    points = []
+
+    def counted(x: np.ndarray) -> np.ndarray:
+        points.append(len(x))
+        return problem.function(x)
+
+    call(problem._replace(function=counted))
+    # Each is timed in a spell of its own, since a call of a millisecond would find its caches emptied by a peer.
+    return {"ms": 1000 * fastest({call: partial(call, problem)}, rounds=25)[call], "evaluations": sum(points)}
+
+
+def _comparisons(problem: Problem, error: float) -> Iterator[Comparison]:
+    asked = _costs(partial(_to_a_tolerance, error=error), problem)
+    told, scipy, salib = (
+        _costs(partial(tool, size=_size_for(tool, problem, error), seed=0), problem) for tool in (_ours, _scipy, _salib)
+    )
+    for unit in asked:
+        yield Comparison(f"{problem.name}, to its tolerance", unit, asked[unit], "SciPy", scipy[unit])
+        yield Comparison(f"{problem.name}, to its tolerance", unit, asked[unit], "SALib", salib[unit])
+        yield Comparison(f"{problem.name}, told its N", unit, told[unit], "SciPy", scipy[unit])
+
+
 def rows() -> Iterator[Row]:
-    tools = {"ours": _ours, "SciPy": _scipy, "SALib": _salib}
-    for problem, error, target in (
-        (ISHIGAMI, 1e-3, at_least(5)),
-        (G_FUNCTION, 1e-3, at_least(5)),
-        (_by_scipy("Borehole", Borehole(), 8), 1e-3, None),
-        (_by_scipy("Largest of five", lambda x: x.max(axis=1), 5), 1e-2, None),
-    ):
-        sizes = {name: _size_for(tool, problem, error) for name, tool in tools.items()}
-        calls = {name: partial(tool, problem, sizes[name], 0) for name, tool in tools.items()}
-        calls["tolerance"] = partial(
-            qmcbench.sensitivity, problem.function, dimension=problem.dimension, tolerance=error
-        )
-        # Each is timed in a spell of its own, since a call of a millisecond would find its caches emptied by a peer.
-        times = {name: 1000 * fastest({name: call}, rounds=25)[name] for name, call in calls.items()}
-        for peer in ("SciPy", "SALib"):
-            what, against = f"{problem.name}, N = {sizes['ours']:,}", f"{peer}, N = {sizes[peer]:,}"
-            yield Comparison(what, "ms", times["ours"], against, times[peer], target)
-        yield Comparison(
-            f"{problem.name}, with that as its tolerance", "ms", times["tolerance"], "SciPy", times["SciPy"]
-        )
+    errors = [
+        (ISHIGAMI, 1e-3),
+        (G_FUNCTION, 1e-3),
+        (_by_scipy("Borehole", Borehole(), 8), 1e-3),
+        (_by_scipy("Largest of five", lambda x: x.max(axis=1), 5), 1e-2),
+    ]
+    comparisons = [row for problem, error in errors for row in _comparisons(problem, error)]
+    yield from sorted(comparisons, key=lambda row: row.unit != "ms")
     for problem in (ISHIGAMI, G_FUNCTION):
-        source = {"source": problem.function, "dimension": problem.dimension}
-        for label, stop in (("N = 256", {"n": 256}), ("a tolerance of 1e-3", {"tolerance": 1e-3})):
-            yield Figure(
-                f"Coverage on {problem.name}, at {label}", _coverage(problem, **source, **stop), "%", at_least(93)
-            )
-        with patch("qmcbench.estimation.sensitivity.indices.fit_surrogate", return_value=None):
-            alone = _coverage(problem, **source, n=4096)
-        yield Figure(f"Coverage on {problem.name}, at N = 4,096 without the control variate", alone, "%", at_least(93))
+        for label, stop in (("N = 4,096", {"n": 4096}), ("a tolerance of 1e-3", {"tolerance": 1e-3})):
+            coverage = _coverage(problem, source=problem.function, dimension=problem.dimension, **stop)
+            yield Figure(f"Coverage on {problem.name}, at {label}", coverage, "%", at_least(93))

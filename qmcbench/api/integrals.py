@@ -12,7 +12,7 @@ from qmcbench.core.registry import Entry, with_options
 from qmcbench.core.threads import thread_count
 from qmcbench.estimation.answers.integral import Integral
 from qmcbench.estimation.integrals.integrate import estimate_integral
-from qmcbench.estimation.integrals.runs import Task, estimator_named
+from qmcbench.estimation.integrals.runs import Integration, estimator_named
 from qmcbench.estimation.sequential import Stop, stopwatch
 from qmcbench.integrals.functions.base import INTEGRANDS, Integrand
 from qmcbench.integrals.functions.plugin import from_function
@@ -127,8 +127,8 @@ def integrate(
     points_from = SEQUENCES.create(sequence or samplers[0].component.default_sequence)
     estimator = estimator_named(estimator, points_from)
     function = make_integrand(integrand, dimension, bounds)
-    task = Task(function, points_from, stop, relative, seed_number(seed), stopwatch(), estimator)
-    return estimate_integral(task, samplers, thread_count(jobs))
+    integration = Integration(function, points_from, stop, relative, seed_number(seed), stopwatch(), estimator)
+    return estimate_integral(integration, samplers, thread_count(jobs))
 
 
 def make_integrand(source: Entry | Function, dimension: int | None, bounds: Bounds | None) -> Integrand:

@@ -436,15 +436,15 @@ def infer(
         # Imported here, because an exact answer needs no compiled code.
         from qmcbench.estimation.networks.choice import Wishes
         from qmcbench.estimation.networks.marginals import sampled_marginals
-        from qmcbench.estimation.networks.runs import Task
+        from qmcbench.estimation.networks.runs import Question
 
         wishes = Wishes(sampler, sequence, estimator, exact_may_check=exact and not may_be_exact, anyway=anyway)
-        task = Task(query, shown, seed_in_use, threads, relative, only_held)
+        question = Question(query, shown, seed_in_use, threads, relative, only_held)
         if query.network.equations:
             from qmcbench.estimation.networks.hybrid import sampled_summaries
 
-            return sampled_summaries(task, wishes, stop, clock)
-        return sampled_marginals(task, wishes, stop, clock)
+            return sampled_summaries(question, wishes, stop, clock)
+        return sampled_marginals(question, wishes, stop, clock)
 
     if cases is not None:
         solver = CaseSolver(question.query, load_cases(cases, network, case_column), question.nodes, is_sampled=True)

@@ -52,7 +52,7 @@ def sensitivity(of: str | None, bounds: parameters.Pairs, output: str, **questio
 
 
 def _summary(answer: "Sensitivity") -> str:
-    facts = [f"{answer.samples:,} samples", *["with a control variate"] * answer.has_control_variate]
+    facts = [f"{answer.samples:,} samples"]
     if answer.stopped_by in STOPS:
         facts.append(STOPS[answer.stopped_by])
     return f"Output {answer.of}, sequence {answer.sequence}: {', '.join(facts)}."

@@ -173,7 +173,7 @@ class Source(Generic[Run]):
         return self.half_width(latest) == math.inf
 
     def rank(self, latest: Round[Run]) -> tuple[float, ...]:
-        """Among rivals at one size, the lowest goes on."""
+        """Among rivals at one size, the lowest goes on. The first entry is a width, and any others break a tie."""
         return (self.half_width(latest) * math.sqrt(len(latest.runs)),)
 
 
@@ -186,13 +186,7 @@ class Outcome(Generic[Run]):
     """For a tolerance that time alone stood in the way of: the limit that is forecast to reach it."""
 
 
-def rate_between(size: int, half_width: float, larger_size: int, its_half_width: float) -> float:
-    """Return the α at which a half-width has fallen, within the rates that points can have."""
-    alpha = math.log(half_width / its_half_width) / math.log(larger_size / size)
-    return min(max(alpha, _SLOWEST_ALPHA), _FASTEST_ALPHA)
-
-
-def unmet_tolerance(what: str, half_width: float, seconds_needed: float | None) -> str:
+def unmet_tolerance(half_width: float, what: str, seconds_needed: float | None) -> str:
     """Return the warning, which names the value that holds a tolerance up."""
     warning = f"the tolerance was not reached: {what} has a half-width of {half_width:.2g}."
     if seconds_needed is None:
@@ -306,12 +300,14 @@ class Driver(Generic[Run]):
         return 2.0 ** math.ceil(math.log2(max(growth, excess ** (1 / self._alpha()))))
 
     def _alpha(self) -> float:
+        """Return the rate at which the leader's half-width has fallen, within those that points can have."""
         total = self._best.total
         smaller = sorted(size for size in self._half_widths if size < total)
         if not smaller or total not in self._half_widths:
             return _SLOWEST_ALPHA
         size = max((size for size in smaller if _SPAN_FOR_AN_ALPHA * size <= total), default=smaller[0])
-        return rate_between(size, self._half_widths[size], total, self._half_widths[total])
+        alpha = math.log(self._half_widths[size] / self._half_widths[total]) / math.log(total / size)
+        return min(max(alpha, _SLOWEST_ALPHA), _FASTEST_ALPHA)
 
     def _forecast(self) -> float:
         """Return the seconds from the end of the latest round to the first limit."""
@@ -358,8 +354,15 @@ class Driver(Generic[Run]):
             challenge = self._round(rival, self._contested_size, self._deadline())
             if self._cut_short_by:
                 break
-            self._best = min(self._best, challenge, key=lambda each: each.source.rank(each))
+            self._best = min(self._best, challenge, key=self._rank)
         return self._cut_short_by
+
+    def _rank(self, latest: Round[Run]) -> tuple[float, ...]:
+        """Toward a time, twice the speed is worth what twice the samples are. A first round also loads code."""
+        width, *for_a_tie = latest.source.rank(latest)
+        if self._stop.seconds and latest.total > FIRST_ROUND:
+            width *= max(latest.seconds, _AN_INSTANT) ** self._alpha()
+        return width, *for_a_tie
 
     def _next_size(self, half_width: float) -> int:
         best = self._best

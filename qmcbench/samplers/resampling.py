@@ -1,6 +1,6 @@
 """Replacing weighted particles by equally weighted copies, and a plain particle filter that does so.
 
-Systematic resampling (Kitagawa, 1996) reads the weights' running total at (u + k) / N, for one uniform u. A particle's
+Systematic resampling (Kitagawa, 1996) reads the weights' running total at N even steps from one offset. A particle's
 *Eve index* (Lee and Whiteley, 2018) is the number of the starting particle that it descends from.
 """
 
@@ -14,19 +14,16 @@ _RESAMPLE_BELOW = 0.5
 """Of the particles, in effective number. Resampling at every step would only lose more ancestors."""
 
 
-def systematic_parents(running_totals: np.ndarray, generator: np.random.Generator) -> np.ndarray:
-    """Pick parents at evenly spaced points, so that each particle's number of copies is within 1 of its due."""
-    count = len(running_totals)
-    ends = (running_totals / running_totals[-1] * count + generator.random()).astype(np.int64)
-    return np.repeat(np.arange(count), np.diff(np.minimum(ends, count), prepend=0))
+def systematic_parents(running_totals: np.ndarray, count: int, offset: float) -> np.ndarray:
+    """Pick `count` parents at evenly spaced points, so that each particle's number of copies is within 1 of its due."""
+    ends = (running_totals / running_totals[-1] * count + offset).astype(np.int64)
+    return np.repeat(np.arange(len(ends)), np.diff(np.minimum(ends, count), prepend=0))
 
 
 def shuffled_parents(weights: np.ndarray, count: int, generator: np.random.Generator) -> np.ndarray:
     """Resample particles that came from even points. Every k-th of those may fill only a corner of the cube."""
     order = generator.permutation(np.flatnonzero(weights))
-    totals = weights[order].cumsum()
-    evenly = (np.arange(count) + generator.random()) / count * totals[-1]
-    return order[np.minimum(totals.searchsorted(evenly, side="right"), len(order) - 1)]
+    return order[systematic_parents(weights[order].cumsum(), count, generator.random())]
 
 
 def effective_eves(eve_indices: np.ndarray) -> float:

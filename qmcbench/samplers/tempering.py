@@ -322,7 +322,7 @@ class Cooling:
         return bool(rises.mean() > max(1, _STANDARD_ERRORS * rises.std() / math.sqrt(len(rises))))
 
     def _resample(self, running_totals: np.ndarray) -> None:
-        parents = systematic_parents(running_totals, self._generator)
+        parents = systematic_parents(running_totals, len(running_totals), self._generator.random())
         self._chains = Chains(self._chains.states.take(parents, axis=1), self._chains.log_densities[parents])
         self._eve_indices = self._eve_indices[parents]
 

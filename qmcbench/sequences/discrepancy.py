@@ -50,8 +50,8 @@ def _over_all_corners(ticks: list[np.ndarray], ranks: np.ndarray) -> float:
     if len(ticks) == 1:
         inside = np.cumsum(np.bincount(ranks[0], minlength=len(ticks[0]))) / total
         excess = inside - ticks[0]
-        shortfall = ticks[0] - np.append(0, inside[:-1])
-        return float(max(excess.max(), shortfall.max()))
+        deficit = ticks[0] - np.append(0, inside[:-1])
+        return float(max(excess.max(), deficit.max()))
     volumes = math.prod(np.ix_(*ticks[1:]), start=np.ones(()))
     # Padded by one on each axis, so that the open box at a corner is the closed box one step back.
     counts = np.zeros([len(axis) + 1 for axis in ticks[1:]])

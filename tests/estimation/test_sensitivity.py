@@ -9,7 +9,6 @@ import pytest
 from scipy import stats
 
 import qmcbench
-from qmcbench.estimation.sensitivity import indices
 from tests.estimation.sobol_problems import G_FUNCTION, ISHIGAMI, half_widths_of, indices_of, indices_of_product
 
 PROBLEMS = pytest.mark.parametrize("problem", [ISHIGAMI, G_FUNCTION], ids=lambda problem: problem.name)
@@ -27,16 +26,7 @@ def assert_covers(answer, expected, widest=0.01):
 
 
 @PROBLEMS
-def test_a_few_samples_give_the_closed_form(problem):
-    answer = qmcbench.sensitivity(problem.function, dimension=problem.dimension, n=512)
-    assert answer.has_control_variate
-    assert indices_of(answer) == pytest.approx(problem.indices, abs=3e-4)
-    assert answer.mean_dimension == pytest.approx(problem.indices[problem.dimension :].sum(), abs=1e-3)
-
-
-@PROBLEMS
-def test_the_estimator_alone_covers_the_closed_form_and_not_by_far(problem, monkeypatch):
-    monkeypatch.setattr(indices, "fit_surrogate", lambda *arguments: None)
+def test_the_intervals_cover_the_closed_form_and_not_by_far(problem):
     answers = [
         qmcbench.sensitivity(problem.function, dimension=problem.dimension, n=2048, seed=seed) for seed in range(100)
     ]
@@ -48,15 +38,13 @@ def test_the_estimator_alone_covers_the_closed_form_and_not_by_far(problem, monk
     assert np.mean([abs(each.mean_dimension - truth) <= each.mean_dimension_half_width for each in answers]) >= 0.93
 
 
-def test_the_samples_correct_a_likeness_that_is_off():
-    """The lines stop short of the step at the edge, so the likeness gives X2 no share."""
+def test_a_small_step_at_an_edge_gets_its_share():
     step = 0.2**2 * 0.005 * 0.995
     answer = qmcbench.sensitivity(lambda x: x[:, 0] + 0.2 * (x[:, 1] > 0.995), dimension=2, n=2**17)
-    assert answer.has_control_variate
     assert_covers(answer, np.tile([1 / 12, step], 2) / (1 / 12 + step), widest=2e-4)
 
 
-def test_a_function_with_no_likeness_agrees_with_scipy():
+def test_a_function_with_kinks_agrees_with_scipy():
     answer = qmcbench.sensitivity(lambda x: x.max(axis=1), dimension=4, bounds=[(0, 1), (0, 1), (0, 0.9), (-1, 1)])
     draws = [stats.uniform(), stats.uniform(), stats.uniform(0, 0.9), stats.uniform(-1, 2)]
     theirs = stats.sobol_indices(func=lambda x: x.max(axis=0), n=2**17, dists=draws, rng=0)
@@ -96,7 +84,8 @@ def test_a_discrete_network_with_an_intervention():
 @pytest.mark.parametrize(("scale", "offset"), [(1e-200, 0), (1e200, 0), (1, 1e9)])
 def test_units_change_nothing(scale, offset):
     answer = qmcbench.sensitivity(lambda x: scale * ISHIGAMI.function(x) + offset, dimension=3, n=1024)
-    assert indices_of(answer) == pytest.approx(ISHIGAMI.indices, abs=3e-4)
+    plain = qmcbench.sensitivity(ISHIGAMI.function, dimension=3, n=1024)
+    assert indices_of(answer) == pytest.approx(indices_of(plain), abs=1e-6)
 
 
 @pytest.mark.parametrize(

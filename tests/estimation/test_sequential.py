@@ -205,7 +205,7 @@ def test_what_is_needed_is_said_only_where_time_is_the_cause():
     assert outcome_of(Stop(tolerance=1e-4, seconds=1))[0].seconds_needed > 100
     assert outcome_of(Stop(tolerance=1e-4, n=10**6))[0].seconds_needed is None
     assert outcome_of(Stop(tolerance=1e-9))[0].seconds_needed == math.inf
-    assert unmet_tolerance("x", 0.012, 1234).endswith("about 22 minutes: add --seconds 1300, or loosen it.")
+    assert unmet_tolerance(0.012, "x", 1234).endswith("about 22 minutes: add --seconds 1300, or loosen it.")
 
 
 def test_a_source_leaves_time_for_the_work_after_it(monkeypatch):

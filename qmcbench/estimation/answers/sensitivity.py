@@ -36,7 +36,7 @@ class Sensitivity:
     sequence : str
         The label of the sequence that was used.
     has_control_variate : bool
-        Whether a fitted likeness of the model was close enough to take over part of the work.
+        Always false. It is kept for the programs that read it.
     stopped_by : {"n", "tolerance", "seconds", "interrupt"}
         What ended the work.
     warnings : tuple of str

@@ -3,21 +3,21 @@
 from qmcbench.core.errors import InputError, quoted
 from qmcbench.core.registry import Named
 from qmcbench.estimation.answers.integral import Integral
-from qmcbench.estimation.integrals.runs import IntegralRuns, Task
+from qmcbench.estimation.integrals.runs import IntegralRuns, Integration
 from qmcbench.estimation.sequential import Driver, unmet_tolerance
 from qmcbench.integrals.samplers.base import Integrator
 
 
-def estimate_integral(task: Task, samplers: list[Named[Integrator]], jobs: int) -> Integral:
+def estimate_integral(integration: Integration, samplers: list[Named[Integrator]], jobs: int) -> Integral:
     """Start with the first of `samplers`. Toward a tolerance or a time, another takes over if it does better."""
-    stop = task.stop
-    sources = [IntegralRuns(task, sampler) for sampler in samplers]
+    stop = integration.stop
+    sources = [IntegralRuns(integration, sampler) for sampler in samplers]
     if sources[0].run_count == 1:
         if stop.tolerance:
-            label = quoted(task.sequence.label)
+            label = quoted(integration.sequence.label)
             raise InputError(f"a tolerance needs error bars, and {label} gives none. Use 'scrambled-sobol'.")
         sources = sources[:1]  # there are no error bars to compare
-    outcome = Driver(sources, stop, task.clock, jobs, repeats=True).run()
+    outcome = Driver(sources, stop, integration.clock, jobs, repeats=True).run()
     winner = next(source for source in sources if source is outcome.best.source)
     estimate = winner.estimate(outcome.best)
 
@@ -29,9 +29,9 @@ def estimate_integral(task: Task, samplers: list[Named[Integrator]], jobs: int) 
     if doubt:
         warnings.append(f"{doubt} The answer cannot be trusted. {advice}")
     elif stop.tolerance and outcome.stopped_by != "tolerance":
-        half_width = estimate.half_width_for(task.relative)
+        half_width = estimate.half_width_for(integration.relative)
         if half_width > stop.tolerance:
-            warnings.append(f"{unmet_tolerance('the integral', half_width, outcome.seconds_needed)} {advice}")
+            warnings.append(f"{unmet_tolerance(half_width, 'the integral', outcome.seconds_needed)} {advice}")
         else:
             warnings.append(
                 "the half-width is within the tolerance, but no further round confirmed it. Raise -n or --seconds."
@@ -39,14 +39,14 @@ def estimate_integral(task: Task, samplers: list[Named[Integrator]], jobs: int) 
     return Integral(
         value=estimate.value,
         half_width=estimate.half_width,
-        evaluations=task.evaluations,
-        reference=task.integrand.true_value,
+        evaluations=integration.evaluations,
+        reference=integration.integrand.true_value,
         sampler=winner.sampler.label,
-        sequence=task.sequence.label,
+        sequence=integration.sequence.label,
         stopped_by=outcome.stopped_by,
         warnings=tuple(warnings),
         trusted=doubt is None,
-        estimator=task.estimator,
+        estimator=integration.estimator,
     )
 
 

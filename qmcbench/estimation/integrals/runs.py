@@ -51,7 +51,7 @@ def estimator_named(name: str, sequence: Named[Sequence]) -> str:
 
 
 @dataclass
-class Task:
+class Integration:
     """What is asked, and all that the rounds of every sampler have cost and seen so far."""
 
     integrand: Integrand
@@ -69,16 +69,16 @@ class Task:
 
 
 class IntegralRuns(Source[Profile]):
-    def __init__(self, task: Task, sampler: Named[Integrator]) -> None:
+    def __init__(self, integration: Integration, sampler: Named[Integrator]) -> None:
         self.sampler = sampler
-        self.run_count = min(RUNS, task.stop.most_samples) if task.sequence.component.randomised else 1
-        self._task = task
+        self.run_count = min(RUNS, integration.stop.most_samples) if integration.sequence.component.randomised else 1
+        self._integration = integration
         self._seen: dict[int, Span] = defaultdict(Span)
         """For each size, the span of the integrand's values at the runs' points."""
 
     @property
     def spent(self) -> int:
-        return self._task.evaluations
+        return self._integration.evaluations
 
     def first_size(self, stop: Stop) -> int:
         if not stop.open_ended:
@@ -86,44 +86,48 @@ class IntegralRuns(Source[Profile]):
         return min(_FIRST_TIMED_ROUND if stop.seconds else FIRST_ROUND, stop.most_samples)
 
     def runs(self, total: int, repeat: int, deadline: float) -> Iterator[Iterator[Callable[[], Profile]]]:
-        task = self._task
-        check_method(task.integrand, self.sampler, task.sequence, total)
-        seed = derive_seed(task.seed, "repeat", repeat) if repeat else task.seed
-        watched = _Watched(task, deadline)
+        integration = self._integration
+        check_method(integration.integrand, self.sampler, integration.sequence, total)
+        seed = derive_seed(integration.seed, "repeat", repeat) if repeat else integration.seed
+        watched = _Watched(integration, deadline)
         rule = self.sampler.component.rule(watched, total, self.run_count, derive_seed(seed, total))
         watched.end_learning()
         for number in range(self.run_count):
-            points = task.sequence.component.points(len(watched.box), rule.size, derive_seed(seed, total, number))
+            points = integration.sequence.component.points(
+                len(watched.box), rule.size, derive_seed(seed, total, number)
+            )
             ranges = blocks(rule.size, block_size(points.dimension))
             yield (partial(self._profile, watched, total, rule, points, *block) for block in ranges)
 
     def _profile(self, watched: "_Watched", total: int, rule: Rule, points: Points, start: int, stop: int) -> Profile:
-        with self._task.lock:
-            self._task.evaluations += stop - start
+        with self._integration.lock:
+            self._integration.evaluations += stop - start
         values = rule.values(points.block(start, stop - start), start)
-        with self._task.lock:
+        with self._integration.lock:
             self._seen[total] = self._seen[total].joined(watched.seen)
         return Profile.of(values)
 
     def estimate(self, latest: Round[Profile]) -> Estimate:
-        task = self._task
+        integration = self._integration
         seen = self._seen[latest.total]
-        return Estimate(latest.runs, self.run_count, seen, task.ever_seen, task.jumps, task.estimator)
+        return Estimate(
+            latest.runs, self.run_count, seen, integration.ever_seen, integration.jumps, integration.estimator
+        )
 
     def half_width(self, latest: Round[Profile]) -> float:
         """The small rounds that open the way to a time are too rough to meet a tolerance."""
-        if latest.total < min(FIRST_ROUND, self._task.stop.most_samples):
+        if latest.total < min(FIRST_ROUND, self._integration.stop.most_samples):
             return math.inf
         estimate = self.estimate(latest)
-        return math.inf if estimate.doubt else estimate.half_width_for(self._task.relative)
+        return math.inf if estimate.doubt else estimate.half_width_for(self._integration.relative)
 
     def between_rounds(self, latest: Round[Profile], samples_left: int, seconds_left: float) -> None:
-        task = self._task
+        integration = self._integration
         needed = _ROOM_FOR_A_SEARCH * SEARCH_COST
         is_affordable = needed <= samples_left and needed * latest.seconds / latest.total < seconds_left
-        if task.jumps is None and self.run_count > 1 and is_affordable:
-            task.evaluations += SEARCH_COST
-            task.jumps = find_jumps(task.integrand, derive_seed(task.seed, "jumps"))
+        if integration.jumps is None and self.run_count > 1 and is_affordable:
+            integration.evaluations += SEARCH_COST
+            integration.jumps = find_jumps(integration.integrand, derive_seed(integration.seed, "jumps"))
 
     def is_hopeless(self, latest: Round[Profile], stop: Stop) -> bool:
         half_width, whole = self.half_width(latest), self.estimate(latest).whole
@@ -137,9 +141,6 @@ class IntegralRuns(Source[Profile]):
         (width,) = super().rank(latest)
         if self.sampler.component.learns:
             width *= _HANDICAP_OF_LEARNING
-        # The first round of a sampler also loads its code, so its time says little.
-        if self._task.stop.seconds and latest.seconds and latest.total > FIRST_ROUND:
-            width *= math.sqrt(latest.seconds)
         return width, -self.estimate(latest).whole.effective_points
 
 
@@ -149,9 +150,9 @@ class _Watched(Integrand):
     Until the sampler has learned, it also counts the evaluations and keeps the deadline.
     """
 
-    def __init__(self, task: Task, deadline: float) -> None:
+    def __init__(self, integration: Integration, deadline: float) -> None:
         self.seen = Span()
-        self._task = task
+        self._integration = integration
         self._deadline = deadline
         self._is_learning = True
 
@@ -161,21 +162,21 @@ class _Watched(Integrand):
 
     def __getattr__(self, name: str) -> object:
         """An installed sampler may read the options of the integrand."""
-        return getattr(self._task.integrand, name)
+        return getattr(self._integration.integrand, name)
 
     @property
     def box(self) -> list[tuple[float, float]]:
-        return self._task.integrand.box
+        return self._integration.integrand.box
 
     def on_cube(self, points: np.ndarray) -> np.ndarray:
-        task = self._task
+        integration = self._integration
         if self._is_learning:
-            if task.clock() > self._deadline:
+            if integration.clock() > self._deadline:
                 raise TimeIsUpError
-            task.evaluations += points.shape[1]
-        values = task.integrand.on_cube(points)
+            integration.evaluations += points.shape[1]
+        values = integration.integrand.on_cube(points)
         span = Span.of(values)
-        with task.lock:
+        with integration.lock:
             self.seen = self.seen.joined(span)
-            task.ever_seen = task.ever_seen.joined(span)
+            integration.ever_seen = integration.ever_seen.joined(span)
         return values

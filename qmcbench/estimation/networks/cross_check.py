@@ -5,6 +5,7 @@ their spread cannot show it. Either the bound on the weights rules that out, or 
 the same question: the *cross-check*.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,11 +15,12 @@ from qmcbench.elimination.exact import Budget, OutOfReachError, solve_exactly
 from qmcbench.estimation.intervals import Pooled
 from qmcbench.estimation.networks import trust
 from qmcbench.estimation.networks.choice import Choice, second_method
-from qmcbench.estimation.networks.runs import Task, sample
+from qmcbench.estimation.networks.runs import Question, sample
 from qmcbench.estimation.sequential import Stop, stopwatch
 from qmcbench.samplers.diagnostics import Doubt
 from qmcbench.sequences.base import SEQUENCES
 
+INTERRUPTED = Doubt("the search for a mode that all runs missed was interrupted", "Let it run")
 _CONFIRMING_TOLERANCE = 0.003
 """The second method's error and half-width together then stay within the 0.01 that any answer is allowed."""
 _CONFIRMING_DRAWS = 2**26
@@ -32,83 +34,96 @@ _EXACT_SECONDS = 1.0
 
 
 def find_doubt(
-    task: Task, choice: Choice, pooled: Pooled, seconds: float | None, exact_may_check: bool = False
+    question: Question, choice: Choice, pooled: Pooled, seconds: float | None, exact_may_check: bool = False
 ) -> Doubt | None:
     """Return why the answer cannot be trusted, or None if it can. A cross-check may take `seconds`."""
     plan, clock = choice.plan, stopwatch()
-    if doubt := plan.diagnose(pooled.runs, task.nodes):
+    if doubt := plan.diagnose(pooled.runs, question.nodes):
         return doubt
-    if not choice.method.sequence.component.randomised and _is_unlike_random_points(task, choice, pooled, seconds):
-        return trust.UNEVEN_SEQUENCE
-    if trust.is_proved(plan.log_bound, pooled, task.watched):
+    if doubt := doubt_of_a_fixed_sequence(question, choice, pooled, seconds):
+        return doubt
+    if trust.is_proved(plan.log_bound, pooled, question.watched):
         return None
-    if exact_may_check and (truth := _exact_if_quick(task, seconds)) is not None:
-        if trust.is_confident_miss(pooled, truth, task.watched):
+    if exact_may_check and (truth := _exact_if_quick(question, seconds)) is not None:
+        if trust.is_confident_miss(pooled, truth, question.watched):
             return Doubt("exact inference gives another answer, so all runs missed the same mode", "Name no method")
         return None
     if plan.missed_mode:
         return plan.missed_mode
     seconds = Stop(seconds=seconds).after(clock()).seconds
-    task = replace(task, seed=derive_seed(task.seed, "cross-check"))
+    question = replace(question, seed=derive_seed(question.seed, "cross-check"))
     if plan.cross_check.unless_confirmed:
-        return _seek_confirmation(task, choice, pooled, seconds)
-    return _seek_contradiction(task, choice, pooled, seconds)
+        return _seek_confirmation(question, choice, pooled, seconds)
+    return _seek_contradiction(question, choice, pooled, seconds)
 
 
-def _sample_or_interrupt(task: Task, choice: Choice, stop: Stop) -> Pooled:
+def _sample_or_interrupt(question: Question, choice: Choice, stop: Stop) -> Pooled:
     """A cross-check that Ctrl-C cut short proves nothing."""
-    pooled, outcome = sample(task, choice, stop)
+    pooled, outcome = sample(question, choice, stop)
     if outcome.stopped_by == "interrupt":
         raise KeyboardInterrupt
     return pooled
 
 
-def _is_unlike_random_points(task: Task, choice: Choice, pooled: Pooled, seconds: float | None) -> bool:
-    """The bound holds for random points. Fixed ones can miss anything, as a lattice does in too many dimensions."""
+def doubt_of_a_fixed_sequence(
+    question: Question,
+    choice: Choice,
+    pooled: Pooled,
+    seconds: float | None,
+    differs_otherwise: Callable[[Pooled], bool] = lambda random: False,
+) -> Doubt | None:
+    """Fixed points can miss anything, as a lattice does in too many dimensions. So they are held to random ones."""
+    if choice.method.sequence.component.randomised:
+        return None
     with_random = choice._replace(method=replace(choice.method, sequence=SEQUENCES.create("random")))
     stop = Stop(n=min(pooled.tally.samples, _FEWEST_CONFIRMING_SAMPLES), seconds=seconds)
-    found = _sample_or_interrupt(task, with_random, stop)
-    return not choice.plan.diagnose(found.runs, task.nodes) and trust.contradicts(found, pooled, task.watched)
+    random = _sample_or_interrupt(question, with_random, stop)
+    if choice.plan.diagnose(random.runs, question.nodes):
+        return None
+    if trust.contradicts(random, pooled, question.watched) or differs_otherwise(random):
+        cause = "random points give another answer, so this sequence is far from even for this network and N"
+        return Doubt(cause, "Use the sequence 'scrambled-sobol'")
+    return None
 
 
-def _exact_if_quick(task: Task, seconds: float | None) -> np.ndarray | None:
+def _exact_if_quick(question: Question, seconds: float | None) -> np.ndarray | None:
     """A second sampler needs the rest of `seconds`, if this finds the problem out of reach."""
     allowed = _EXACT_SECONDS if seconds is None else min(_EXACT_SECONDS, seconds / 2)
     try:
-        return solve_exactly(task.query, Budget(seconds=allowed), task.nodes, task.jobs).marginals
+        return solve_exactly(question.query, Budget(seconds=allowed), question.nodes, question.jobs).marginals
     except OutOfReachError:
         return None
 
 
-def _seek_confirmation(task: Task, choice: Choice, pooled: Pooled, seconds: float | None) -> Doubt | None:
+def _seek_confirmation(question: Question, choice: Choice, pooled: Pooled, seconds: float | None) -> Doubt | None:
     """The second method must be trusted itself, and its whole intervals must lie within the error allowed."""
     clock = stopwatch()
     unconfirmed = choice.plan.cross_check.unless_confirmed
-    most_samples = max(_FEWEST_CONFIRMING_SAMPLES, _CONFIRMING_DRAWS // len(task.query.free))
-    stop = Stop(most_samples, _CONFIRMING_TOLERANCE + trust.narrowest(pooled, task.watched), seconds)
-    second = second_method(task.query, choice, stop, task.seed)
+    most_samples = max(_FEWEST_CONFIRMING_SAMPLES, _CONFIRMING_DRAWS // len(question.query.free))
+    stop = Stop(most_samples, _CONFIRMING_TOLERANCE + trust.narrowest(pooled, question.watched), seconds)
+    second = second_method(question.query, choice, stop, question.seed)
     if second is None:
         return unconfirmed
-    found = _sample_or_interrupt(task, second, stop.after(clock()))
-    if find_doubt(task, second, found, stop.after(clock()).seconds):
+    found = _sample_or_interrupt(question, second, stop.after(clock()))
+    if find_doubt(question, second, found, stop.after(clock()).seconds):
         return unconfirmed
-    if trust.contradicts(found, pooled, task.watched):
+    if trust.contradicts(found, pooled, question.watched):
         name = second.method.sampler.name
         return Doubt(f"the sampler {name!r} gives another answer, so all runs missed the same mode", f"Use {name!r}")
-    return None if trust.confirms(found, pooled, task.watched) else unconfirmed
+    return None if trust.confirms(found, pooled, question.watched) else unconfirmed
 
 
-def _seek_contradiction(task: Task, choice: Choice, pooled: Pooled, seconds: float | None) -> Doubt | None:
+def _seek_contradiction(question: Question, choice: Choice, pooled: Pooled, seconds: float | None) -> Doubt | None:
     """The second method must find no more mass and, where it is proved itself, no other answer."""
     clock = stopwatch()
     stop = Stop(n=_PROBE_SAMPLES, seconds=seconds)
-    second = second_method(task.query, choice, stop, task.seed)
+    second = second_method(question.query, choice, stop, question.seed)
     if second is None:
         return None
-    found = _sample_or_interrupt(task, second, stop.after(clock()))
-    is_sound = not second.plan.diagnose(found.runs, task.nodes)
-    is_proved = is_sound and trust.is_proved(second.plan.log_bound, found, task.watched)
-    if trust.finds_more_mass(found, pooled) or (is_proved and trust.contradicts(found, pooled, task.watched)):
+    found = _sample_or_interrupt(question, second, stop.after(clock()))
+    is_sound = not second.plan.diagnose(found.runs, question.nodes)
+    is_proved = is_sound and trust.is_proved(second.plan.log_bound, found, question.watched)
+    if trust.finds_more_mass(found, pooled) or (is_proved and trust.contradicts(found, pooled, question.watched)):
         cause = f"the sampler {second.method.sampler.name!r} found a mode that {choice.method.sampler.name} missed"
         return Doubt(cause, "Try it, or 'qmcbench exact'")
     return None

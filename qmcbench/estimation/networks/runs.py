@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,8 +27,17 @@ _ONLY_ROUND_SHARE = 0.6
 planned as the only one, with a margin for the forecast."""
 
 
+class Widest(NamedTuple):
+    """The value that is furthest from a tolerance."""
+
+    half_width: float
+    what: str
+    """What a message calls it."""
+    seconds_needed: float | None = None
+
+
 @dataclass(frozen=True)
-class Task:
+class Question:
     """What is asked, whichever method answers it."""
 
     query: Query
@@ -60,32 +70,31 @@ class Task:
             np.divide(widths, values, out=widths, where=values > 0)
         return widths[self._places([node for node in self.nodes if node in self.held])]
 
-    def widest_marginal(self, pooled: Pooled) -> tuple[float, str]:
-        """Return the largest of those half-widths, and what a message calls its value."""
+    def widest_marginal(self, pooled: Pooled) -> Widest:
         query, widths = self.query, self.widths_held(pooled)
         if not len(widths):
-            return 0.0, "no probability"
+            return Widest(0.0, "no probability")
         states = [(node, state) for node in self.nodes if node in self.held for state in query.network.states[node]]
         node, state = states[widths.argmax()]
         if node in query.expectations:
-            return float(widths.max()), query.title(node)
-        return float(widths.max()), f"the probability of {quoted(f'{query.network.nodes[node]}={state}')}"
+            return Widest(float(widths.max()), query.title(node))
+        return Widest(float(widths.max()), f"the probability of {quoted(f'{query.network.nodes[node]}={state}')}")
 
     def _places(self, nodes: list[int]) -> np.ndarray:
         places = np.arange(self.query.length)
         return np.concatenate([places[:0], *(places[self.query.slots[node]] for node in nodes)])
 
 
-def sample(task: Task, choice: Choice, stop: Stop) -> tuple[Pooled, Outcome[Tally]]:
-    source = NetworkRuns(task, choice)
+def sample(question: Question, choice: Choice, stop: Stop) -> tuple[Pooled, Outcome[Tally]]:
+    source = NetworkRuns(question, choice)
     source.check(stop)
-    outcome = Driver([source], stop, stopwatch(), task.jobs).run()
+    outcome = Driver([source], stop, stopwatch(), question.jobs).run()
     return pool(choice.plan, outcome.best.runs), outcome
 
 
 class NetworkRuns(Source[Tally]):
-    def __init__(self, task: Task, choice: Choice) -> None:
-        self._task, self._method = task, choice.method
+    def __init__(self, question: Question, choice: Choice) -> None:
+        self._question, self._method = question, choice.method
         self._sequence = choice.method.sequence.component
         self._plan = choice.plan.one_chain()
         self.run_count = (choice.plan.chains or RUNS) if self._sequence.randomised else 1
@@ -97,7 +106,7 @@ class NetworkRuns(Source[Tally]):
                 "a tolerance needs error bars, and one fixed run has none. Use 'scrambled-sobol', or more chains."
             )
         if stop.n or not stop.open_ended:
-            self._method.check_size(self._task.query, math.ceil(stop.most_samples / self.run_count))
+            self._method.check_size(self._question.query, math.ceil(stop.most_samples / self.run_count))
 
     def first_size(self, stop: Stop) -> int:
         has_every_size = self._sequence.extensible or self._sequence.randomised
@@ -119,17 +128,17 @@ class NetworkRuns(Source[Tally]):
         count = min(self.run_count, total)
         sizes = [share_of(total, count, number) for number in range(count)]
         for size in set(sizes):
-            self._method.check_size(self._task.query, size)
+            self._method.check_size(self._question.query, size)
         for number, size in enumerate(sizes, start=repeat * count):
-            yield self._plan.pieces(self._sequence, size, derive_seed(self._task.seed, total, number))
+            yield self._plan.pieces(self._sequence, size, derive_seed(self._question.seed, total, number))
 
     def half_width(self, latest: Round[Tally]) -> float:
         """A tolerance is not met by runs that are in doubt, or that a few more samples could prove sound."""
-        plan, watched = self._plan, self._task.watched
+        plan, watched = self._plan, self._question.watched
         pooled = pool(plan, latest.runs)
-        if pooled.half_widths is None or plan.diagnose(latest.runs, self._task.nodes):
+        if pooled.half_widths is None or plan.diagnose(latest.runs, self._question.nodes):
             return math.inf
         needed = trust.samples_for_proof(plan.log_bound, pooled.tally.log_evidence)
         if needed <= trust.MOST_SAMPLES_FOR_PROOF and not trust.is_proved(plan.log_bound, pooled, watched):
             return math.inf
-        return float(self._task.widths_held(pooled).max(initial=0))
+        return float(self._question.widths_held(pooled).max(initial=0))

@@ -2,13 +2,14 @@
 
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from qmcbench.core.tails import TAIL_VALUES
 from qmcbench.equations import tallies
-from qmcbench.estimation.intervals import RULE_OF_THREE, half_width_of_mean, standard_errors, t_quantile
+from qmcbench.estimation.intervals import RULE_OF_THREE, Pooled, half_width_of_mean, standard_errors, t_quantile
+from qmcbench.estimation.networks.trust import allowed_error
 from qmcbench.model.query import QUANTILE_LEVELS
 from qmcbench.samplers.diagnostics import FEWEST_EFFECTIVE
 from qmcbench.samplers.hybrid.histograms import narrowest_window
@@ -16,6 +17,7 @@ from qmcbench.samplers.hybrid.plan import HybridPlan, Summaries, Summarised
 from qmcbench.samplers.tally import weight_shares
 
 MEAN, DEVIATION, QUANTILES = 0, 1, slice(2, None)
+IN_WORDS = ("mean", "standard deviation", "5 % quantile", "median", "95 % quantile")
 _HEAVIEST_FOR_A_MEAN, _HEAVIEST_FOR_A_DEVIATION = 0.7, 0.4
 """Pareto indices. A mean is infinite from 1 and a variance from 1/2, and neither can be estimated just below that."""
 _LONG_TAIL = 0.2
@@ -36,6 +38,7 @@ _NORMAL_SPAN = 3.29
 class Summary(NamedTuple):
     """Each array has a row for each node, with its mean, its standard deviation and its quantiles."""
 
+    scored: list[Summarised]
     values: np.ndarray
     half_widths: np.ndarray | None
     """None if there was one run."""
@@ -47,10 +50,18 @@ class Summary(NamedTuple):
         spans = (self.values[:, -1] - self.values[:, QUANTILES.start]) / _NORMAL_SPAN
         return np.where(self.is_withheld[:, DEVIATION], spans, self.values[:, DEVIATION])
 
+    def contradicts(self, answer: "Summary") -> bool:
+        """Whether the answer is a confident miss, wherever in these intervals the truth lies."""
+        if self.half_widths is None:
+            return False
+        allowed = allowed_error(self.half_widths, self.scales[:, None]) + self.half_widths
+        return bool(((np.abs(answer.values - self.values) > allowed) & ~answer.is_withheld & ~self.is_withheld).any())
+
 
 @np.errstate(over="ignore", invalid="ignore")  # what overflows is withheld
-def summarise(plan: HybridPlan, runs: list[Summaries], whole: Summaries) -> Summary:
-    """`whole` is the sum of the runs, and must have weight."""
+def summarise(plan: HybridPlan, pooled: Pooled) -> Summary:
+    """The runs must have weight."""
+    runs, whole = cast(list[Summaries], pooled.runs), cast(Summaries, pooled.tally)
     scored, binning = plan.summarised, whole.binning
     first, second = (whole.moments[:, : tallies.SQUARES_SQUARED] / whole.weight).T
     deviations = np.sqrt(np.maximum(second - first**2, 0))
@@ -60,7 +71,7 @@ def summarise(plan: HybridPlan, runs: list[Summaries], whole: Summaries) -> Summ
     is_withheld = _withheld(scored, whole, histogram)
     is_withheld[:, [MEAN, DEVIATION]] |= _rest_on_far_tails(plan, whole, deviations)
     if len(runs) < 2:
-        return Summary(values, None, is_withheld)
+        return Summary(scored, values, None, is_withheld)
 
     # The delta method for ratios of sums: each run's influence is its share times its own deviation.
     shares = weight_shares(runs)
@@ -72,7 +83,7 @@ def summarise(plan: HybridPlan, runs: list[Summaries], whole: Summaries) -> Summ
     lowest, highest = (np.sqrt(np.maximum(deviations**2 + sign * of_variance, 0)) for sign in (-1, 1))
     of_moments = np.column_stack([of_mean, np.maximum(deviations - lowest, highest - deviations)])
     of_moments = np.hypot(of_moments * binning.units[:, None], _unseen(scored, whole, values, of_mean)[:, None])
-    return Summary(values, np.column_stack([of_moments, histogram.half_widths(runs, shares)]), is_withheld)
+    return Summary(scored, values, np.column_stack([of_moments, histogram.half_widths(runs, shares)]), is_withheld)
 
 
 def _variance_beyond(scored: list[Summarised], whole: Summaries, histogram: "_Histogram") -> np.ndarray:

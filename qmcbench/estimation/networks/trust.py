@@ -9,12 +9,7 @@ import math
 import numpy as np
 
 from qmcbench.estimation.intervals import RULE_OF_THREE, Pooled
-from qmcbench.samplers.diagnostics import Doubt
 
-UNEVEN_SEQUENCE = Doubt(
-    "random points give another answer, so this sequence is far from even for this network and N",
-    "Use the sequence 'scrambled-sobol'",
-)
 MOST_SAMPLES_FOR_PROOF = 2**22
 """Toward a tolerance alone: as many as a population draws in some seconds."""
 _HALF_WIDTHS_OFF, _ALWAYS_ALLOWED = 3, 0.01

@@ -18,6 +18,7 @@ from qmcbench.equations.program import Program, keeping
 from qmcbench.estimation.sensitivity.models import input_rows
 from qmcbench.model.query import Query
 from qmcbench.samplers.hybrid.lowering import lower
+from qmcbench.samplers.resampling import shuffled_parents, systematic_parents
 from qmcbench.samplers.tally import effective_size
 
 _POINTS = 8192
@@ -115,7 +116,7 @@ class _Estimator:
     def _resampled(self, pool: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
         """The rows that the weight does not depend on are fresh."""
         points = np.empty((self._program.dimension, count))
-        points[: len(pool)] = pool[:, self._random.permutation(_spread_by(weights, count))]
+        points[: len(pool)] = pool[:, shuffled_parents(weights, count, self._random)]
         self._random.random(out=points[len(pool) :])
         return points
 
@@ -129,7 +130,7 @@ class _Estimator:
                 below[node] |= below[child]
         weighed = set(self._query.relevant)
         reach = np.array([len(below) if node in weighed else below[node].bit_count() for node in self._inputs])
-        chosen = _spread_by(reach / reach.sum() + 1 / len(reach), _POINTS)
+        chosen = systematic_parents((reach / reach.sum() + 1 / len(reach)).cumsum(), _POINTS, offset=0.5)
         if len(np.unique(chosen)) < len(reach):
             raise _NoEstimateError
         return chosen, np.bincount(chosen)[chosen] / _POINTS
@@ -164,9 +165,3 @@ class _Norms:
 
     def _cells(self, values: np.ndarray) -> np.ndarray:
         return values[: self._split].astype(int) + self._offsets
-
-
-def _spread_by(weights: np.ndarray, count: int) -> np.ndarray:
-    """Return `count` places, each as often as its weight says, to within one."""
-    totals = weights.cumsum()
-    return np.searchsorted(totals, (np.arange(count) + 0.5) / count * totals[-1])

@@ -23,7 +23,6 @@ from qmcbench.core.tails import FAR_TAILS, has_heavy_tail, largest, tail_index
 from qmcbench.estimation.answers.sensitivity import Sensitivity
 from qmcbench.estimation.intervals import RULE_OF_THREE, half_width_of_mean
 from qmcbench.estimation.sensitivity.models import Model, RareState
-from qmcbench.estimation.sensitivity.surrogate import fit_surrogate
 from qmcbench.estimation.sequential import Clock, Driver, Round, Source, Stop, unmet_tolerance
 from qmcbench.sequences.base import Points, Sequence
 from qmcbench.sequences.random import stream_keys
@@ -149,7 +148,7 @@ def estimate_indices(
         if stop.tolerance and (_widest(half_widths) > stop.tolerance or is_cut_short):
             name = list(model.inputs)[np.maximum(half_widths.first, half_widths.total).argmax()]
             warnings.append(
-                unmet_tolerance(f"an index of {quoted(name)}", _widest(half_widths), outcome.seconds_needed)
+                unmet_tolerance(_widest(half_widths), f"an index of {quoted(name)}", outcome.seconds_needed)
             )
 
     def by_name(estimates: Estimates | None, kind: int) -> dict[str, float | None]:
@@ -167,7 +166,7 @@ def estimate_indices(
         mean_dimension_half_width=float(half_widths.mean_dimension) if half_widths else None,
         samples=sums.points // 2,
         sequence=sequence.label,
-        has_control_variate=source.surrogate is not None,
+        has_control_variate=False,
         stopped_by=outcome.stopped_by,
         warnings=tuple(warnings),
         trusted=doubt is None,
@@ -192,7 +191,6 @@ class SwapRuns(Source[Sums]):
         self._unit = float(np.abs(values).max()) or 1.0
         """Values count in this, which keeps their fourth powers within the range of a double."""
         self._median = np.sort(values)[_TRIAL_POINTS // 2] / self._unit
-        self.surrogate = fit_surrogate(model, self._unit, trial, values, random)
         self._trial, self._trial_values = trial, values
 
     def first_size(self, stop: Stop) -> int:
@@ -270,9 +268,7 @@ class SwapRuns(Source[Sums]):
         of_the_sum = influences[:, _TOTAL].sum(axis=1)
         spreads = half_width_of_mean(np.column_stack([influences.reshape(_RUNS, -1), of_the_sum]))
         # The runs cannot show a region that all of them missed. We allow for one that is like those that they met.
-        # Where the likeness accounts for those, we allow for one that is a standard deviation off.
-        unseen = RULE_OF_THREE / (sums.points if self.surrogate else sums.effective_points)
-        unseen = max(unseen, sums.share_beyond())
+        unseen = max(RULE_OF_THREE / sums.effective_points, sums.share_beyond())
         values = np.append(indices.clip(0, 1), max(1, indices[_TOTAL].sum()))
         return Estimates.split(values), Estimates.split(np.hypot(spreads, unseen))
 
@@ -283,16 +279,10 @@ class SwapRuns(Source[Sums]):
         points, others = pairs.reshape(dimension, -1), pairs[:, ::-1].reshape(dimension, -1)
         values = self._model.swapped(points, others)
         values /= self._unit
-        parts = _parts(values)
-        if surrogate := self.surrogate:
-            parts -= _parts(surrogate.swapped(points, others))
-            parts[:, _FIRST] += count * surrogate.first_variances
-            parts[:, _TOTAL] += count * surrogate.total_variances
-            parts[:, _VARIANCE] += count * surrogate.variance
         with np.errstate(over="ignore"):
             squares = (values[0] - self._median) ** 2
             squares_squared = float((squares**2).sum())
-        return Sums(parts, len(squares), float(squares.sum()), squares_squared, largest(squares))
+        return Sums(_parts(values), len(squares), float(squares.sum()), squares_squared, largest(squares))
 
 
 @kernel

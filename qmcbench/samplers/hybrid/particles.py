@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qmcbench.samplers.hybrid.mixture import Gaussian, Mixture, find_clusters, log_prior, log_sum
+from qmcbench.samplers.resampling import systematic_parents
 
 Evaluate = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
 """From scores to log weights, their corrections, and a row of shortfalls for each finding."""
@@ -240,8 +241,7 @@ class Tempering:
         for members, place, log_mass in zip(clusters, places, log_masses):
             size = place.stop - place.start
             totals = np.exp(cloud.log_masses[members] - cloud.log_masses[members].max()).cumsum()
-            evenly = (np.arange(size) + self._generator.random()) / size * totals[-1]
-            parents[place] = members[np.minimum(totals.searchsorted(evenly), len(members) - 1)]
+            parents[place] = members[systematic_parents(totals, size, self._generator.random())]
             new_log_masses[place] = log_mass - math.log(size)
         self._cloud = cloud.taken(parents)
         self._cloud.log_masses = new_log_masses
