@@ -88,9 +88,10 @@ def measure_study(
     tasks = tasks_of(study)
     measured = journal.read()
     # Tasks with one key have one result, so only one of them runs.
-    waiting = list({task.key: task for task in tasks if task.key not in measured}.values())
-    done = len(tasks) - len(waiting)
-    progress(done, len(tasks))
+    distinct = {task.key: task for task in tasks}
+    waiting = [task for key, task in distinct.items() if key not in measured]
+    done = len(distinct) - len(waiting)
+    progress(done, len(distinct))
 
     finishing = _on_cluster(waiting, scheduler) if scheduler else _on_threads(waiting, jobs)
     with closing(finishing):
@@ -98,7 +99,7 @@ def measure_study(
             journal.add(key, measurement)
             measured[key] = measurement
             done += 1
-            progress(done, len(tasks))
+            progress(done, len(distinct))
 
     by_curve: dict[Labels, list[Measurement]] = {labels: [] for labels in study.curves}
     for task in tasks:

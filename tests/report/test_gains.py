@@ -8,7 +8,7 @@ from scipy import stats
 
 import qmcbench
 from qmcbench.report.curves import CurveData, curves_of
-from qmcbench.report.figures.style import study_styles
+from qmcbench.report.figures.style import in_own_colours, study_styles
 from qmcbench.report.gains import findings
 from qmcbench.report.tables import alpha_table
 from qmcbench.study.labels import Labels
@@ -153,6 +153,13 @@ def test_a_sequence_keeps_its_colour_under_another_sampler():
     colours = {sampler + sequence: style["color"] for (sampler, sequence, _), style in study_styles(curves).items()}
     assert (colours["Br"], colours["Bs"]) == (colours["Ar"], colours["As"])
     assert len({colours["Br"], colours["Bs"], colours["Cs"]}) == 3
+
+
+def test_a_panel_has_no_colour_twice_though_its_study_has():
+    curves = [Labels("p", sampler, "random", "count") for sampler in "abcdefghij"]
+    styles = list(study_styles(curves).values())
+    assert styles[0]["color"] == styles[8]["color"]
+    assert len({style["color"] for style in in_own_colours(styles[:3] + styles[8:])}) == 5
 
 
 def test_a_sequence_keeps_its_colour_in_any_company():

@@ -9,8 +9,11 @@ import pytest
 
 import qmcbench
 from qmcbench.elimination.mini_buckets import WeightedBound
+from qmcbench.samplers.combination import Method
 from qmcbench.sequences import sobol
+from qmcbench.study.config.load import load_study
 from qmcbench.study.curves import network_curve
+from tests.conftest import ROOT
 from tests.generators import random_network
 from tests.writers import write_ergo
 
@@ -151,9 +154,27 @@ def test_check_fails_for_a_changed_sampler(cli, monkeypatch):
     qmcbench.run(config)
     assert "The largest drift is 0." in cli("check", "results", "--baseline", "baseline").stdout
     monkeypatch.setattr(WeightedBound, "_match_moments", lambda self, bucket: None)
-    monkeypatch.setattr(network_curve, "_slot", lambda key: network_curve._Slot())  # no plan is reused, or kept
+    monkeypatch.setattr(network_curve, "_shared_plan", lambda key: network_curve._SharedPlan())  # no plan is reused
     qmcbench.run(config)
     assert "alpha is" in cli("check", "results", "--baseline", "baseline", status=1).stdout
+
+
+def test_a_plan_is_made_again_only_for_its_timing(monkeypatch):
+    made, make = [], Method.plan
+    monkeypatch.setattr(Method, "plan", lambda *arguments: made.append(1) or make(*arguments))
+    (curve,) = load_study({"network": "coma", "sequence": "random", "schedule": [64], "seed": 8765}).curves.values()
+    made.clear()
+    curve.estimates(0)
+    assert len(made) == 1
+    for repeat in range(3):
+        curve.measure(repeat)
+    assert len(made) == 2
+
+
+def test_the_same_network_twice_is_not_taken_for_a_resumed_run(cli, write):
+    for name in ("a.bif", "b.bif"):
+        shutil.copy(ROOT / "networks/asia.bif", name)
+    assert "resuming" not in cli("run", write("twice.yaml", "network: '*.bif'\nschedule: [64, 128]")).stderr
 
 
 def test_check_fails_for_a_broken_sequence_and_a_missing_curve(cli, monkeypatch):

@@ -1,5 +1,6 @@
 """Hugin's NET language. pgmpy's grammar does not cover real files."""
 
+import math
 import re
 
 import numpy as np
@@ -15,9 +16,8 @@ _NAME_WITH_ARGUMENTS = r'(?!(?i:potential)\()[^\W\d]\w*\([^\n{}()=;|%"]*\)'
 _TOKEN = rf'{STRING}|{_NAME_WITH_ARGUMENTS}|[^\s{{}}()=;|%"]+'
 _NORMAL = re.compile(r"normal ?\(([^(),]*),([^(),]*)\)", re.IGNORECASE)
 _NAME = r"[^\W\d]\w*"
-_TERM = re.compile(
-    rf"(?P<signs>[+\- ]*)(?:(?P<number>{NUMBER.pattern})(?: ?\* ?(?P<times>{_NAME}))?|(?P<alone>{_NAME})) ?"
-)
+_FACTOR = rf"{_NAME}|{NUMBER.pattern}"
+_TERM = re.compile(rf"(?P<signs>[+\- ]*)(?P<first>{_FACTOR})(?: ?\* ?(?P<second>{_FACTOR}))? ?")
 
 
 def read(text: str) -> Draft:
@@ -139,10 +139,12 @@ def _coefficients(mean: str, parents: dict[str, int]) -> dict[str, float]:
     position = 0
     while position == 0 or position < len(mean):
         term = _TERM.match(mean, position)
-        if not term or (position and not term["signs"].strip()):
+        factors = list(filter(None, term.group("first", "second"))) if term else []
+        names = [each for each in factors if re.fullmatch(_NAME, each)]
+        if not term or len(names) > 1 or (position and not term["signs"].strip()):
             raise InputError(f"the mean {quoted(mean.strip())} is not of the form 1 + 2 * parent.")
-        name = term["times"] or term["alone"]
-        parent = match_name(name, parents, "continuous parent") if name else ""
-        coefficients[parent] += (-1) ** term["signs"].count("-") * float(term["number"] or 1)
+        parent = match_name(names[0], parents, "continuous parent") if names else ""
+        size = math.prod(float(each) for each in factors if each not in names)
+        coefficients[parent] += (-1) ** term["signs"].count("-") * size
         position = term.end()
     return coefficients

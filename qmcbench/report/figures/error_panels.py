@@ -8,7 +8,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from qmcbench.report.curves import CurveData, telling_keys
-from qmcbench.report.figures.style import LineStyle, Styles, format_log_axis, line_style, shortened, size_ticks
+from qmcbench.report.figures.style import (
+    LineStyle,
+    Styles,
+    format_log_axis,
+    in_own_colours,
+    line_style,
+    shortened,
+    size_ticks,
+)
 from qmcbench.report.formatting import rate
 from qmcbench.study.problems import HELLINGER, MAX, RMS, SPREAD, STANDARDISED, ProblemRecord, measure_of
 from qmcbench.study.results.storage import FigureSpec
@@ -99,8 +107,7 @@ def _draw_convergence(
     keys = telling_keys(curves)
     lines = []
     labels = []
-    for curve in curves:
-        style = styles[curve.labels.method]
+    for curve, style in zip(curves, in_own_colours([styles[curve.labels.method] for curve in curves])):
         x = curve.seconds if by_time else curve.sizes
         lines += axes.plot(x, _positive(curve.mse), **style)
         _draw_band(axes, x, curve.errors, style)

@@ -105,6 +105,16 @@ def study_styles(curves: list[Labels]) -> Styles:
     return {method: line_style(number) for method, number in numbers.items()}
 
 
+def in_own_colours(styles: list[LineStyle]) -> list[LineStyle]:
+    """A study can have more methods than there are colours. In one panel, a line that repeats one takes a spare one."""
+    used = [style["color"] for style in styles]
+    spare = [_COLOURS[number] for number in _SPARE_ORDER if _COLOURS[number] not in used]
+    for place, colour in enumerate(used):
+        if spare and colour in used[:place]:
+            styles[place] = styles[place] | {"color": spare.pop(0)}
+    return styles
+
+
 def _number_of_sequence(label: str) -> int | None:
     return next((number for name, number in _SEQUENCE_NUMBERS.items() if f"{label}-".startswith(f"{name}-")), None)
 

@@ -122,8 +122,8 @@ class Curve:
         return replace(measurement, errors=self.problem.errors(estimates).tolist())
 
     def estimates(self, repeat: int) -> np.ndarray:
-        """Return the estimates that `measure` rests on, one row a size, without timing the points alone."""
-        estimates, _ = self._estimate(self._seed_of(repeat), jobs=1)
+        """Return the estimates that `measure` rests on, one row a size, with no work that only a timing needs."""
+        estimates, _ = self._estimate(self._seed_of(repeat), jobs=1, is_timed=False)
         return estimates
 
     def fingerprint(self) -> str:
@@ -135,7 +135,7 @@ class Curve:
         """Return the parts of the method. Seeds depend on their order."""
         raise NotImplementedError
 
-    def _estimate(self, seed: int, jobs: int) -> tuple[np.ndarray, Measurement]:
+    def _estimate(self, seed: int, jobs: int, is_timed: bool = True) -> tuple[np.ndarray, Measurement]:
         """Return the estimates, one row a size, and a measurement of all but their errors."""
         raise NotImplementedError
 

@@ -25,7 +25,7 @@ class IntegralCurve(Curve):
     def parts(self) -> tuple[Part, ...]:
         return self.sampler, self.sequence
 
-    def _estimate(self, seed: int, jobs: int) -> tuple[np.ndarray, Measurement]:
+    def _estimate(self, seed: int, jobs: int, is_timed: bool = True) -> tuple[np.ndarray, Measurement]:
         extensible = self.sequence.component.extensible and not self.sampler.component.learns
         checkpoints = self._sweep(self._pieces, seed, extensible, jobs)
         estimates = np.array([[checkpoint.sums.mean] for checkpoint in checkpoints])
@@ -51,7 +51,7 @@ class MedianCurve(IntegralCurve):
         sizes = [size // RUNS for size in self.sizes]
         return IntegralCurve(self.labels, self.problem, sizes, self.repeats, self.seed, self.sampler, self.sequence)
 
-    def _estimate(self, seed: int, jobs: int) -> tuple[np.ndarray, Measurement]:
+    def _estimate(self, seed: int, jobs: int, is_timed: bool = True) -> tuple[np.ndarray, Measurement]:
         estimates, measurements = zip(*(self._one_run._estimate(derive_seed(seed, run), jobs) for run in range(RUNS)))
         seconds = np.sum([measurement.seconds for measurement in measurements], axis=0)
         return np.median(estimates, axis=0), Measurement(seconds=seconds.tolist())

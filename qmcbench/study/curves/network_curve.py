@@ -3,15 +3,14 @@
 import math
 import threading
 import time
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from typing import NamedTuple
 
 import numpy as np
 
 from qmcbench.core.cache import content_hash
 from qmcbench.core.seeds import derive_seed
-from qmcbench.model.query import Query
 from qmcbench.samplers.base import Plan
 from qmcbench.samplers.combination import Method
 from qmcbench.sequences.base import Sequence
@@ -49,12 +48,13 @@ class NetworkCurve(Curve):
     def parts(self) -> tuple[Part, ...]:
         return self.method.sampler, self.method.sequence, self.method.estimator
 
-    def _estimate(self, seed: int, jobs: int) -> tuple[np.ndarray, Measurement]:
+    def _estimate(self, seed: int, jobs: int, is_timed: bool = True) -> tuple[np.ndarray, Measurement]:
         query = self.problem.subject
         sequence = self.method.sequence.component
         # This seed leaves out the repeat and the sequence, so that they all share one plan.
         plan_seed = derive_seed(self.seed, self.problem.identity)
-        plan, setup_seconds = _shared_plan(self.method, query, plan_seed)
+        shared = _shared_plan(content_hash(query, self.method.sampler, self.method.estimator, plan_seed))
+        plan = shared.get(partial(self.method.plan, query, plan_seed), is_timed)
 
         extensible = plan.extensible and sequence.extensible
         checkpoints = self._sweep(partial(plan.pieces, sequence), seed, extensible, jobs)
@@ -65,7 +65,7 @@ class NetworkCurve(Curve):
         work = plan.exact_work(tallies[-1:], self.sizes)
         return estimates, Measurement(
             seconds=[checkpoint.seconds for checkpoint in checkpoints],
-            setup_seconds=setup_seconds,
+            setup_seconds=shared.seconds[-1],
             notes=list(plan.notes),
             exact_work=(work.cause, work.from_n) if work else None,
             log_evidence=[tally.log_evidence + query.log_scale for tally in tallies] if has_weights else None,
@@ -73,38 +73,33 @@ class NetworkCurve(Curve):
         )
 
 
-class _TimedPlan(NamedTuple):
-    plan: Plan
-    seconds: float
+class _SharedPlan:
+    """The first task that needs a plan makes it, and the others share it."""
 
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._plan: Plan | None = None
+        self.seconds: list[float] = []
+        """Of each time that it was made. The first includes compiling or loading code."""
 
-@dataclass
-class _Slot:
-    lock: threading.Lock = field(default_factory=threading.Lock)
-    made: _TimedPlan | None = None
+    def get(self, make: Callable[[], Plan], is_timed: bool) -> Plan:
+        with self._lock:
+            if self._plan is None:
+                self._plan = self._timed(make)
+            if is_timed and len(self.seconds) == 1 and self.seconds[0] <= _LONGEST_RETIMED_SECONDS:
+                self._plan = self._timed(make)
+            return self._plan
 
-
-def _shared_plan(method: Method, query: Query, seed: int) -> _TimedPlan:
-    """The first task that needs a plan makes and times it, and the others share it."""
-    slot = _slot(content_hash(query, method.sampler, method.estimator, seed))
-    with slot.lock:
-        if slot.made is None:
-            slot.made = _timed_plan(method, query, seed)
-            # The first time includes compiling or loading code.
-            if slot.made.seconds <= _LONGEST_RETIMED_SECONDS:
-                slot.made = _timed_plan(method, query, seed)
-        return slot.made
+    def _timed(self, make: Callable[[], Plan]) -> Plan:
+        began = time.thread_time()
+        plan = make()
+        self.seconds.append(time.thread_time() - began)
+        return plan
 
 
 @lru_cache(maxsize=_KEPT_PLANS)
-def _slot(key: str) -> _Slot:
-    return _Slot()
-
-
-def _timed_plan(method: Method, query: Query, seed: int) -> _TimedPlan:
-    began = time.thread_time()
-    plan = method.plan(query, seed)
-    return _TimedPlan(plan, time.thread_time() - began)
+def _shared_plan(key: str) -> _SharedPlan:
+    return _SharedPlan()
 
 
 def _seconds_per_point(sequence: Sequence, dimension: int, size: int) -> float:

@@ -130,7 +130,7 @@ continuous node X {} continuous node Y {}
 potential (A) { data = (0.3 0.7); } potential (B | A) { data = ((0.5 0.25 0.25) (0.1 0.2 0.7)); }
 potential (X) { data = normal(1, 4); }
 potential (Y | A X B) { data = ((normal ( 1 + 2 * X, 1 ) normal (4*X+3, 4) % a comment
-  normal ( 5 - -6e+0 * X, 9 )) (normal ( 7 + 8 * X, 16 ) normal ( 9 + 10 * X, 25 ) normal(11+12*X,36))); }""",
+  normal ( 5 - -6e+0 * X, 9 )) (normal (X*8+8-1, 16 ) normal ( 9 - X * -10, 25 ) normal(11+12*X,36))); }""",
     "mixed.rds": R_HEAD + r_network(),
     "linear.json": json.dumps(
         {
@@ -251,6 +251,7 @@ def test_yaml_keeps_what_was_typed(write):
         ("mixed.xdsl", "A B X", "A B", "line 6: node 'Y': unknown parent 'X'"),
         ("mixed.xdsl", "<parents>A<", "<intervals>0 1 2 3</intervals><parents>A<", "only known by its interval"),
         ("mixed.xdsl", 'upper="0"', 'upper="10"', "numbers that rise"),
+        ("mixed.net", "4*X+3", "X*X", "line 5: .*not of the form"),
         ("mixed.net", "4*X+3", "4*X*X", "line 5: .*not of the form"),
         ("mixed.net", "4*X+3", "4*(X+3)", "line 5: .*should be"),
         ("mixed.net", "(1, 4)", "(1, -4)", "line 4: 'X' has a negative variance"),
