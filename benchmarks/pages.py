@@ -28,6 +28,7 @@ PAGES = (
             "exact",
             "questions",
             "continuous",
+            "gradients",
             "nuts",
             "sequences",
             "integrals",

@@ -6,29 +6,24 @@ reference than three half-widths plus three of the reference's standard errors. 
 of qmcbench, and this section is measured only where `QMCBENCH_OUTSIDE` names their folder.
 """
 
-import json
-import os
 from collections.abc import Iterator
-from pathlib import Path
 
 import qmcbench
+from benchmarks.outside import problems_of
 from benchmarks.rows import Figure, Row, at_least, at_most
 
 SEEDS, TOLERANCE = 5, 0.05
 
 
 def rows() -> Iterator[Row]:
-    folder = Path(os.environ.get("QMCBENCH_OUTSIDE", Path(__file__).parents[2] / "shared" / "outside"))
-    if not folder.is_dir():
+    if not (problems := problems_of("reliability")):
         return
-    cases = json.loads((folder / "cases.json").read_text(encoding="utf-8"))
-    problems = [each for each in cases if each["kind"] == "reliability"]
     reached, wrong, errors = 0, [], []
     for problem in problems:
         text, truth = problem["expect"], problem["reference"]
         options = {"expect": text, "relative": True, "tolerance": TOLERANCE, "exact": False, "jobs": 1}
         for seed in range(SEEDS):
-            answer = qmcbench.infer(folder / problem["network"], **options, seed=seed)
+            answer = qmcbench.infer(problem["network"], **options, seed=seed)
             if not answer.trusted:
                 continue
             error = abs(answer.expectations[text] - truth["p"])

@@ -1,4 +1,4 @@
-"""Everything that releases 0e3a5c3 and e30eb2d document still works, and the files that they stored open.
+"""Everything that releases 0e3a5c3, e30eb2d and 38f5944 document still works, and the files that they stored open.
 
 fixtures/releases has a record of each. Later releases may offer more, and nothing there or here may be changed to suit
 them. A record has these parts:
@@ -284,13 +284,16 @@ def stored():
 
 STUDY = FIXTURES / "e30eb2d" / "study"
 
+EACH_STUDY = pytest.mark.parametrize("study", sorted(FIXTURES.glob("*/study")), ids=lambda path: path.parent.name)
 
-def test_a_stored_results_folder_opens_whole():
-    results = qmcbench.load_results(STUDY)
+
+@EACH_STUDY
+def test_a_stored_results_folder_opens_whole(study):
+    results = qmcbench.load_results(study)
     for table in ("errors", "mse", "alpha", "weights", "timings"):
-        opened, written = getattr(results, table), pd.read_csv(STUDY / f"{table}.csv").dropna(axis=1, how="all")
+        opened, written = getattr(results, table), pd.read_csv(study / f"{table}.csv").dropna(axis=1, how="all")
         pd.testing.assert_frame_equal(opened[list(written)], written, check_dtype=False)
-    assert results.manifest == json.loads((STUDY / "manifest.json").read_bytes())
+    assert results.manifest == json.loads((study / "manifest.json").read_bytes())
 
 
 def test_a_stored_results_folder_is_redrawn(stored, cli, tables):
@@ -303,9 +306,10 @@ def test_a_stored_results_folder_is_redrawn(stored, cli, tables):
     assert tables(stored / "study") == tables(STUDY)
 
 
-def test_a_stored_config_still_gives_its_results(cli):
-    cli("run", STUDY / "config.yaml")
-    cli("check", "results/study", "--baseline", STUDY, "--tolerance", 1e-6)
+@EACH_STUDY
+def test_a_stored_config_still_gives_its_results(study, cli):
+    cli("run", study / "config.yaml")
+    cli("check", "results/study", "--baseline", study, "--tolerance", 1e-6)
 
 
 def test_stored_replications_are_judged(stored, cli):

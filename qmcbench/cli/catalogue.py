@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 @click.option("--options", is_flag=True, help="Show each one's options and their defaults.")
 def list_all(options: bool) -> None:
     """What is available."""
+    from qmcbench.equations.distributions import DISTRIBUTIONS
     from qmcbench.integrals.functions.base import INTEGRANDS
     from qmcbench.integrals.samplers.base import INTEGRATORS
     from qmcbench.samplers.base import ESTIMATORS, SAMPLERS
@@ -28,6 +29,7 @@ def list_all(options: bool) -> None:
         "Sequences": _methods(SEQUENCES, options),
         "Samplers": _methods(SAMPLERS, options),
         "Estimators": ESTIMATORS,
+        "Distributions": {name: each.usage for name, each in DISTRIBUTIONS.items()},
         "Integrands": _methods(INTEGRANDS, options),
         "Samplers for integrals": _methods(INTEGRATORS, options),
         "Configs": _config_titles(),

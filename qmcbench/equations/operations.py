@@ -288,6 +288,10 @@ def _moments_of_ratio(a: Moments, b: Moments) -> Moments | None:
     return Moments(a.mean / b.mean, a.variance / b.mean**2) if b.variance.is_constant(0) else None
 
 
+def _derivatives_of_power(base: Term, power: Term, y: Term) -> tuple[Term, Term]:
+    return where(power, power * base ** (power - 1), 0), where(base > 0, y * ln(base), 0)
+
+
 def _bases(y: Term, power: Term) -> list[Root]:
     """Only a whole power takes a negative base."""
     size = absolute(y) ** (1 / power)
@@ -327,7 +331,7 @@ Operation(
 Operation(
     "^(base, power)",
     lambda base, power: np.where((base == 0) & (power < 0), np.nan, np.power(base, power)),
-    derivative=lambda base, power, y: (power * base ** (power - 1), where(base > 0, y * ln(base), 0)),
+    derivative=_derivatives_of_power,
     roots=[_bases, lambda y, base: [Root(ln(y) / ln(base), (y > 0,))]],
     flats=[Flat(place=1, number=0, result=1), Flat(place=0, number=0, result=0), Flat(place=0, number=1, result=1)],
     is_monotone=lambda base, power: base.low >= 0 and power.low >= 0,

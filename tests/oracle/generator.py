@@ -91,13 +91,14 @@ class Form(NamedTuple):
 
 
 def all_forms():
-    """A function that no form above names is drawn too, with any numbers for its arguments."""
+    """A function that no form above names is drawn too, with any numbers. A distribution is drawn as its example."""
     lines = (line.strip().split(": ", 1) for line in _FORMS.strip().splitlines())
     forms = [Form(kind, text) for kind, texts in lines for text in texts.split(" | ")]
     named = {name.lower() for name in re.findall(r"(\w+)\(", _FORMS)}
     for name, signature in (FUNCTIONS | DISTRIBUTIONS).items():
         if name[0].isalpha() and name not in named:
-            forms.append(Form("real", f"{name}({', '.join(['{real}'] * signature.counts[0])})"))
+            call = f"{name}({', '.join(['{real}'] * signature.counts[0])})"
+            forms.append(Form("real", getattr(signature, "example", call)))
     return forms
 
 

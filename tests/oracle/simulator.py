@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
+from qmcbench.equations import distributions
 from qmcbench.equations.parser import Names, parse
 from qmcbench.equations.tree import Call, Number, Table, Variable
 
@@ -174,6 +175,8 @@ DISTRIBUTIONS = {
     "poisson": lambda mean: Scaled(stats.poisson, (mean,)),
     "categorical": _categorical,
 }
+for _name, _new in distributions.DISTRIBUTIONS.items():  # until it is written above, only its example is drawn
+    DISTRIBUTIONS.setdefault(_name, lambda *_, text=_new.in_scipy: Scaled(eval(text, vars(stats) | {"exp": np.exp})))
 
 
 class Samples:

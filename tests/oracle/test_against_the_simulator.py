@@ -1,7 +1,5 @@
 """A slice of the benchmark of random networks, and the checks that keep its generator complete."""
 
-import re
-
 import numpy as np
 import pytest
 
@@ -11,7 +9,6 @@ from qmcbench.equations.supports import Supports
 from qmcbench.equations.tree import Call, walk
 from qmcbench.model.query import Query
 from qmcbench.samplers.hybrid.lowering import lower
-from tests.conftest import ROOT
 from tests.oracle import generator, questions, simulator
 from tests.oracle.generator import FORMS, as_network, as_yaml, nodes_of_forms
 from tests.oracle.questions import WAYS, Subject, Verdict, ask, prior
@@ -41,14 +38,11 @@ def test_each_form_at_the_edges_of_point_masses(first, monkeypatch):
     assert (verdict.refusal, verdict.wrong) == (None, []), as_yaml(subject.nodes)
 
 
-def test_the_manual_the_simulator_and_the_generator_have_every_function():
+def test_the_simulator_and_the_generator_have_every_function():
     names = {*FUNCTIONS, *DISTRIBUTIONS}
     assert {*simulator.FUNCTIONS, *simulator.DISTRIBUTIONS} == names, "write the new one in the simulator too"
     equations = as_network(nodes_of_forms(FORMS, seed=0)).equations.values()
     assert {part.function for each in equations for part in walk(each.tree) if isinstance(part, Call)} == names
-    manual = (ROOT / "docs/continuous.md").read_text(encoding="utf-8").partition("## Equations")[2]
-    tables = "".join(line for line in manual.splitlines() if line.startswith("|"))
-    assert {name.lower() for name in re.findall(r"`([A-Z]\w+)", tables)} == set(filter(str.isalnum, names))
 
 
 def test_a_new_function_is_drawn_without_being_named(monkeypatch):

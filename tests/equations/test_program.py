@@ -1,82 +1,13 @@
-"""Each distribution and each operation of the kernel, against SciPy and NumPy."""
-
-import math
+"""The kernel against SciPy and NumPy, and the faults that it reports."""
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import special
 
 from qmcbench import InputError, infer
-from qmcbench.equations.program import Program, keeping
 from qmcbench.equations.tree import evaluate
-from qmcbench.model.query import Query
-from qmcbench.samplers.hybrid.lowering import Lowered
+from tests.equations.checks import values_at
 from tests.hybrid.networks import hybrid
-
-DISTRIBUTIONS = {
-    "Normal(3, 2)": stats.norm(3, 2),
-    "Lognormal(1, 0.5)": stats.lognorm(0.5, scale=math.e),
-    "TruncNormal(1, 2, 0)": stats.truncnorm(-0.5, np.inf, 1, 2),
-    "TruncNormal(0, 1, 9, 10)": stats.truncnorm(9, 10),
-    "TruncNormal(0, 1, -inf, -20)": stats.truncnorm(-np.inf, -20),
-    "Uniform(-1, 3)": stats.uniform(-1, 4),
-    "Triangular(1, 2, 5)": stats.triang(0.25, 1, 4),
-    "Exponential(4)": stats.expon(scale=0.25),
-    "Weibull(2, 1.5)": stats.weibull_min(1.5, scale=2),
-    "Gamma(2.5, 3)": stats.gamma(2.5, scale=3),
-    "Gamma(0.2, 1)": stats.gamma(0.2),
-    "Beta(2, 5)": stats.beta(2, 5),
-    "Beta(1, 0.8)": stats.beta(1, 0.8),
-    "Cauchy(1, 2)": stats.cauchy(1, 2),
-    "StudentT(5, 1, 2)": stats.t(5, 1, 2),
-    "CustomPDF(0, 1, 3, 4, 0, 7, 7, 0)": stats.trapezoid(0.25, 0.75, 0, 4),
-    "Steps(0, 1, 3, 4, 2, 1, 3)": stats.rv_histogram(([2, 1, 3], [0, 1, 3, 4]), density=True).freeze(),
-    "Bernoulli(0.3)": stats.bernoulli(0.3),
-    "Binomial(40, 0.2)": stats.binom(40, 0.2),
-    "Binomial(1e9, 0.5)": stats.binom(10**9, 0.5),
-    "Poisson(3.5)": stats.poisson(3.5),
-}
-TAILS = np.array([1e-13, 1e-10, 1e-7, 1e-4, 1e-3, 0.011, 0.101, 0.23, 0.37, 0.49])
-
-
-def values_at(network, shares):
-    """Run the last node at the given coordinates."""
-    last = len(network.nodes) - 1
-    lowered = Lowered(Query(network), [last])
-    program = Program(lowered.inputs, lowered.log_weight, [], keeping([lowered.values[last]]))
-    return program.evaluate(np.broadcast_to(shares, (program.dimension, shares.shape[-1]))).kept[0]
-
-
-def with_a_parent(text):
-    """The same distribution, with a first parameter that the sampler cannot know to be fixed."""
-    return {"one": "1 + (Uniform(0, 1) > 2)", "x": text.replace("(", "(one * ", 1)}
-
-
-@pytest.mark.parametrize("is_varying", [False, True], ids=["fixed", "varying"])
-@pytest.mark.parametrize("text", DISTRIBUTIONS)
-def test_quantiles_far_into_both_tails(text, is_varying):
-    shares = np.concatenate([TAILS, 1 - TAILS])
-    expected = np.concatenate([DISTRIBUTIONS[text].ppf(TAILS), DISTRIBUTIONS[text].isf(1 - shares[len(TAILS) :])])
-    network = hybrid(**with_a_parent(text)) if is_varying else hybrid(x=text)
-    np.testing.assert_allclose(values_at(network, shares), expected, rtol=2e-8, atol=1e-14)
-
-
-@pytest.mark.parametrize("text", DISTRIBUTIONS)
-def test_the_density_of_a_finding(text):
-    distribution = DISTRIBUTIONS[text]
-    for value in distribution.ppf([1e-6, 0.4, 1 - 1e-6]):
-        expected = distribution.logpmf(value) if hasattr(distribution.dist, "pmf") else distribution.logpdf(value)
-        answer = infer(hybrid(x=text, other="Uniform(0, 1)"), {"x": value}, n=64)
-        assert answer.log10_evidence * math.log(10) == pytest.approx(expected, abs=1e-5)
-
-
-@pytest.mark.parametrize("estimator", ["count", "rao-blackwell"])
-@pytest.mark.parametrize("text", [text for text in DISTRIBUTIONS if not text.startswith("Cauchy")])
-def test_moments(text, estimator):
-    distribution = DISTRIBUTIONS[text]
-    answer = infer(hybrid(x=f"3 - 2 * {text} / 4"), n=2**15, estimator=estimator, jobs=1)
-    for key, truth in (("mean", 3 - distribution.mean() / 2), ("sd", distribution.std() / 2)):
-        assert abs(answer.summaries["x"][key] - truth) <= 2 * answer.summary_half_widths["x"][key] + 1e-6 * abs(truth)
 
 
 def test_the_normal_quantile_and_distribution_function():
