@@ -21,6 +21,7 @@ import socket
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from importlib import import_module
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -505,7 +506,7 @@ def test_the_installed_script_finds_its_function():
 
 
 def run_line(line, cli):
-    program, *arguments = shlex.split(line.partition(" > ")[0], comments=True)
+    program, *arguments = takewhile(lambda word: word != ">", shlex.split(line, comments=True))
     if program == "python":
         runpy.run_path(*arguments)
     else:

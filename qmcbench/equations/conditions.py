@@ -4,7 +4,7 @@ import math
 from functools import reduce
 
 from qmcbench.equations.distributions import TINY
-from qmcbench.equations.operations import LAST_DIGITS, absolute, ln, maximum, minimum, weigh, where
+from qmcbench.equations.operations import LAST_DIGITS, absolute, checked_weight, ln, maximum, minimum, where
 from qmcbench.equations.terms import Term, apply, is_condition, negation, total, truth
 
 SAME = 1e-12
@@ -51,4 +51,4 @@ def nearer(first: Term, second: Term) -> Term:
 
 def unless_undefined(distance: Term) -> Term:
     """NaN becomes infinity."""
-    return distance if distance.is_constant() else -weigh(0, -distance)
+    return distance if distance.is_constant() else -checked_weight(0, -distance)

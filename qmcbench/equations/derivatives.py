@@ -61,8 +61,7 @@ def _derivatives(term: Term) -> Sequence[Operand]:
     if distribution.quantile_term(coordinate, *shapes) is coordinate:
         return (1,)
     # F(x) = Φ(z), so f(x) dx = φ(z) dz.
-    ln_phi_or_one = ln_phi(coordinate) if distribution.takes_a_score else 0
-    in_coordinate = exp(ln_phi_or_one - distribution.log_density(term, *shapes))
+    in_coordinate = exp(ln_phi(coordinate) - distribution.standard_log_density(term, *shapes))
     return in_coordinate, *(_in_shape(term, place) for place in range(1, len(term.arguments)))
 
 

@@ -88,7 +88,7 @@ class Standard(Distribution):
     def support(self, *shapes: Any, **_: Any) -> tuple[Any, Any]:
         return -math.inf, math.inf
 
-    def log_density(self, x: Term, *shapes: Any, **_: Any) -> Term:
+    def standard_log_density(self, x: Term, *shapes: Any, **_: Any) -> Term:
         """Or the log of its probability, if it is discrete."""
         raise NotImplementedError
 
@@ -141,7 +141,7 @@ def _by_tail(lower: Callable[..., Any], upper: Callable[..., Any], scores: np.nd
 
 
 def _ln_to_the_edge(value: Term) -> Term:
-    """At the edge of its range, a density is its limit from within."""
+    """At the very edge of its range, a density is taken just inside, so that it is finite and above 0."""
     return ln(maximum(value, TINY))
 
 
@@ -164,7 +164,7 @@ class Normal(Standard):
     def moments(self, mean: Term, sd: Term) -> Moments:
         return Moments(mean, sd**2)
 
-    def log_density(self, x: Term) -> Term:
+    def standard_log_density(self, x: Term) -> Term:
         return ln_phi(x)
 
     def quantile_term(self, coordinate: Term, *shapes: Term) -> Term:
@@ -207,7 +207,7 @@ class TruncNormal(Standard):
     def support(self, low: Any, high: Any) -> tuple[Any, Any]:
         return low, high
 
-    def log_density(self, x: Term, low: Term, high: Term) -> Term:
+    def standard_log_density(self, x: Term, low: Term, high: Term) -> Term:
         return ln_phi(x) - ln_normal_mass(low, high)
 
     def quantile(self, scores: np.ndarray, low: Any, high: Any) -> np.ndarray:
@@ -237,7 +237,7 @@ class Uniform(Standard):
     def support(self) -> tuple[float, float]:
         return 0, 1
 
-    def log_density(self, x: Term) -> Term:
+    def standard_log_density(self, x: Term) -> Term:
         return constant(0)
 
     def quantile_term(self, coordinate: Term, *shapes: Term) -> Term:
@@ -279,7 +279,7 @@ class Exponential(Standard):
     def support(self) -> tuple[float, float]:
         return 0, math.inf
 
-    def log_density(self, x: Term) -> Term:
+    def standard_log_density(self, x: Term) -> Term:
         return -x
 
     def quantile(self, scores: np.ndarray) -> np.ndarray:
@@ -312,7 +312,7 @@ class Gamma(Standard):
     def support(self, shape: Any) -> tuple[float, float]:
         return 0, math.inf
 
-    def log_density(self, x: Term, shape: Term) -> Term:
+    def standard_log_density(self, x: Term, shape: Term) -> Term:
         return (shape - 1) * _ln_to_the_edge(x) - x - ln_gamma(shape)
 
     def quantile(self, scores: np.ndarray, shape: Any) -> np.ndarray:
@@ -332,7 +332,7 @@ class Beta(Standard):
     def support(self, a: Any, b: Any) -> tuple[float, float]:
         return 0, 1
 
-    def log_density(self, x: Term, a: Term, b: Term) -> Term:
+    def standard_log_density(self, x: Term, a: Term, b: Term) -> Term:
         ln_beta = ln_gamma(a) + ln_gamma(b) - ln_gamma(a + b)
         return (a - 1) * _ln_to_the_edge(x) + (b - 1) * _ln_to_the_edge(1 - x) - ln_beta
 
@@ -360,7 +360,7 @@ class StudentT(Standard):
     def value(self, draw: Drawer, freedom: Term, centre: Term, scale: Term) -> Term:
         return centre + scale * draw(self, freedom)
 
-    def log_density(self, x: Term, freedom: Term) -> Term:
+    def standard_log_density(self, x: Term, freedom: Term) -> Term:
         at_zero = ln_gamma((freedom + 1) * 0.5) - ln_gamma(freedom * 0.5) - 0.5 * ln(math.pi * freedom)
         return at_zero - (freedom + 1) * 0.5 * ln(1 + x**2 / freedom)
 
@@ -461,7 +461,7 @@ class Binomial(Count):
     def support(self, n: Any, p: Any) -> tuple[float, Any]:
         return 0, n
 
-    def log_density(self, x: Term, n: Term, p: Term) -> Term:
+    def standard_log_density(self, x: Term, n: Term, p: Term) -> Term:
         ln_ways = ln_gamma(n + 1) - ln_gamma(x + 1) - ln_gamma(n - x + 1)
         return ln_ways + _times_ln(x, p) + _times_ln(n - x, 1 - p)
 
@@ -483,7 +483,7 @@ class Poisson(Count):
     def support(self, mean: Any) -> tuple[float, float]:
         return 0, math.inf
 
-    def log_density(self, x: Term, mean: Term) -> Term:
+    def standard_log_density(self, x: Term, mean: Term) -> Term:
         return _times_ln(x, mean) - mean - ln_gamma(x + 1)
 
     def tails(self, count: np.ndarray, mean: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -508,7 +508,7 @@ class Categorical(Standard):
     def probability(self, x: Term, *chances: Term) -> Term:
         return total(equal(x, number) * chance for number, chance in enumerate(chances))
 
-    def log_density(self, x: Term, *chances: Term) -> Term:
+    def standard_log_density(self, x: Term, *chances: Term) -> Term:
         return ln(self.probability(x, *chances))
 
     def quantile_term(self, coordinate: Term, *chances: Term) -> Term:

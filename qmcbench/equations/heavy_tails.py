@@ -100,7 +100,7 @@ def _pull(term: Term, draw: Draw) -> Term:
 
     def nudged(own: Term) -> Term:
         """Each branch may give the draw other shapes, and only the one that is taken must count."""
-        return own + _NUDGE * exp(-draw.distribution.log_density(own, *own.arguments[1:]))
+        return own + _NUDGE * exp(-draw.distribution.standard_log_density(own, *own.arguments[1:]))
 
     slope = (supposing(term, {draw: nudged}) - term) / _NUDGE
     return minimum(unless_undefined(slope * slope), 1 / TINY)

@@ -268,7 +268,9 @@ valid = Operation(  # what is wrong where the condition fails
 )
 solved = Operation("solved(has_weight, root, draw)", hands_on=1, is_internal=True)
 """The root that has taken the place of a draw. A sample that has no weight keeps the draw."""
-weigh = Operation("weigh(check, log_weight)", derivative=lambda check, log_weight, y: (0, 1), is_internal=True)
+checked_weight = Operation(
+    "checked_weight(check, log_weight)", derivative=lambda check, log_weight, y: (0, 1), is_internal=True
+)
 """The log weight, with NaN as −∞. It is 0 where the check is not finite, so that the sample counts and is reported."""
 TRUE = constant(1)
 
@@ -379,10 +381,18 @@ _RIGHT_ANGLES = Interval(-math.pi / 2, math.pi / 2)
 sin: Operation = Operation("Sin(x)", np.sin, derivative=lambda x, y: cos(x))
 cos: Operation = Operation("Cos(x)", np.cos, derivative=lambda x, y: -sin(x))
 tan = Operation("Tan(x)", np.tan, derivative=lambda x, y: 1 + y**2)
-Operation("Asin(x)", np.arcsin, derivative=lambda x, y: 1 / sqrt(1 - x**2))
+Increasing(
+    "Asin(x)",
+    np.arcsin,
+    derivative=lambda x, y: 1 / sqrt(1 - x**2),
+    inverse=sin,
+    image=_RIGHT_ANGLES,
+    reaches_its_ends=True,
+)
 Operation("Acos(x)", np.arccos, derivative=lambda x, y: -1 / sqrt(1 - x**2))
 Increasing("Atan(x)", np.arctan, derivative=lambda x, y: 1 / (1 + x**2), inverse=tan, image=_RIGHT_ANGLES)
-sinh: Operation = Operation("Sinh(x)", np.sinh, derivative=lambda x, y: cosh(x))
+_arcsinh: Operation = Operation("arcsinh(x)", np.arcsinh, derivative=lambda x, y: 1 / cosh(y), is_internal=True)
+sinh: Operation = Increasing("Sinh(x)", np.sinh, derivative=lambda x, y: cosh(x), inverse=_arcsinh, stretches=[0])
 cosh: Operation = Operation("Cosh(x)", np.cosh, derivative=lambda x, y: sinh(x))
 Increasing(
     "Tanh(x)",

@@ -31,7 +31,7 @@ _IN_THE_KERNEL = {
     "ln": kernel.LOG,
     "normal_quantile": kernel.NORMAL_QUANTILE,
     "normal_cdf": kernel.NORMAL_CDF,
-    "weigh": kernel.WEIGH,
+    "checked_weight": kernel.WEIGH,
     "chain": kernel.CHAIN,
 }
 _IN_PYTHON, _SAME_VALUE = -1, -2

@@ -52,10 +52,10 @@ def _chance(term: Term, relation: str, bound: Term, dependents: set[Term], budge
         is_past_the_low_end, is_short_of_the_high_end = term.operation.ends_passed(bound)
         return inside and where(is_past_the_low_end, where(is_short_of_the_high_end, inside, is_lower), not is_lower)
     inner = dominator(term, dependents)
-    powers = polynomial_in(inner, term, dependents) if inner else None
-    if inner is None or powers is None or len(powers) > 2 or powers[1].is_constant(0):
+    coefficients = polynomial_in(inner, term, dependents) if inner else None
+    if inner is None or coefficients is None or len(coefficients) > 2 or coefficients[1].is_constant(0):
         return None
-    offset, slope = powers
+    offset, slope = coefficients
     if slope.is_constant():
         return below(inner, (bound - offset) / slope, relation if slope.data > 0 else _FLIPPED[relation])
     rising, falling = (

@@ -4,8 +4,8 @@ If g(d) = y has the roots h_k in a draw d of density f, the finding has the dens
 other draws. Each root then takes the place of d with a chance in proportion to its part of that sum. A term that
 branches is solved in each branch, and a root counts only where its branch is really taken.
 
-Take Lognormal(m, s) = 5, whose term is exp(m + s·d). Undoing exp gives m + s·d = ln 5, with the slope 5. Undoing that
-line gives d = (ln 5 − m) ÷ s, with the slope s. So the weight is φ(d) ÷ (5 s).
+Take Lognormal(m, s) = 5, whose term is exp(m + s·d), solved for d. Undoing exp gives m + s·d = ln 5, with the
+slope 5. Undoing that line gives d = (ln 5 − m) ÷ s, with the slope s. So the weight is φ(d) ÷ (5 s).
 """
 
 import itertools
@@ -63,14 +63,14 @@ class Solver:
 
     def solve(self, term: Term) -> list[Solution]:
         """A point mass outweighs any density, so one that cannot be solved for does no harm beside it."""
-        solutions = [each for each in self._solutions(term, ()) if not self._is_ruled_out(each)]
+        solutions = [each for each in self._solutions_of(term, ()) if not self._is_ruled_out(each)]
         if point_masses := [each for each in solutions if not each.is_density]:
             return point_masses
         if self._lacks_a_density:
             raise UnsolvableError
         return solutions
 
-    def _solutions(self, term: Term, conditions: tuple[Term, ...]) -> list[Solution]:
+    def _solutions_of(self, term: Term, conditions: tuple[Term, ...]) -> list[Solution]:
         self._cases += 1
         if self._cases > MOST_CASES:
             raise UnsolvableError
@@ -85,10 +85,11 @@ class Solver:
                 return self._in_both_cases(term, fork, conditions)
             if (found := self._undone_to(draw, term, set(dependents), conditions)) is not None:
                 return found
-        if support.has_density and support.may_be(self._finding):
+        # No draw could be solved for. All that is left is to draw the term, and see whether it hits the finding.
+        if support.has_density and support.may_be(self._finding):  # its density and its point mass cannot be told apart
             raise UnsolvableError
         if support.has_density and not self._may_cancel_to_the_finding(term):
-            self._lacks_a_density = True
+            self._lacks_a_density = True  # it never hits, which is fatal unless another branch has a point mass
             return []
         matches = absolute(term - self._finding) <= SAME * abs(self._finding)
         return [Solution(None, term, constant(0), (*conditions, matches), is_density=False)]
@@ -107,8 +108,8 @@ class Solver:
     def _in_both_cases(self, term: Term, fork: Term, conditions: tuple[Term, ...]) -> list[Solution]:
         assert fork.operation.cases
         condition, then, otherwise = fork.operation.cases(*fork.arguments, fork)
-        solutions = self._solutions(supposing(term, {fork: constant(then)}), (*conditions, condition))
-        return solutions + self._solutions(
+        solutions = self._solutions_of(supposing(term, {fork: constant(then)}), (*conditions, condition))
+        return solutions + self._solutions_of(
             supposing(term, {fork: constant(otherwise)}), (*conditions, negation(condition))
         )
 
@@ -125,7 +126,7 @@ class Solver:
             for other, number, result in step.flats():
                 if self._supports.of(other).may_be(number):
                     is_flat = equal(other, number)
-                    without_the_draw += self._solutions(supposing(whole, {term: result}), (*conditions, is_flat))
+                    without_the_draw += self._solutions_of(supposing(whole, {term: result}), (*conditions, is_flat))
                     conditions = (*conditions, negation(is_flat))
             targets = [
                 _Undone(root.value, target.log_jacobian + root.log_jacobian, target.conditions + root.conditions)
@@ -137,14 +138,14 @@ class Solver:
             term = step.inner
         if term.data != draw or any(shape in dependents for shape in term.arguments[1:]):
             return None
-        return without_the_draw + [_solution(term, target, conditions) for target in targets]
+        return without_the_draw + [_at_the_draw(term, target, conditions) for target in targets]
 
     def _can_be_undone(self, step: "_Step", draw: Draw, targets: list[_Undone]) -> bool:
         if draw.is_discrete:  # any other root could be double, or have no slope. Drawing the count is always sound
-            return len(step.powers) == 2
-        if len(step.powers) == 3:
-            return not self._supports.of(step.powers[-1]).may_be(0)
-        is_a_divisor = step.term.op == "/" and not step.powers
+            return step.degree == 1
+        if step.degree == 2:
+            return not self._supports.of(step.coefficients[-1]).may_be(0)
+        is_a_divisor = step.term.op == "/" and not step.coefficients
         return not (is_a_divisor and any(target.value.is_constant(0) for target in targets))
 
     def _may_cancel_to_the_finding(self, term: Term) -> bool:
@@ -158,16 +159,16 @@ class Solver:
         return any(not self._supports.of(truth(condition)).may_be(1) for condition in solution.conditions)
 
 
-def _solution(draw: Term, target: _Undone, conditions: tuple[Term, ...]) -> Solution:
+def _at_the_draw(draw: Term, target: _Undone, conditions: tuple[Term, ...]) -> Solution:
     """The standard draw itself has been reached, and its density completes the weight."""
     distribution, shapes = draw.data.distribution, draw.arguments[1:]
     value, log_jacobian = target.value, target.log_jacobian
     conditions = (*conditions, *target.conditions)
-    if distribution.is_discrete:
+    if distribution.is_discrete:  # a count has no slope. The root must be whole, and weighs its probability
         value, log_jacobian = rounded(value), constant(0)
         conditions += (absolute(target.value - value) <= _NEARLY_WHOLE * maximum(value, 1),)
     conditions = (*(supposing(each, {draw.data: value}) for each in conditions), distribution.can_be(value, *shapes))
-    log_weight = log_jacobian + distribution.log_density(value, *shapes)
+    log_weight = log_jacobian + distribution.standard_log_density(value, *shapes)
     return Solution(draw.data, value, log_weight, conditions, is_density=not distribution.is_discrete)
 
 
@@ -176,20 +177,24 @@ class _Step(NamedTuple):
 
     term: Term
     inner: Term
-    powers: list[Term]
-    """The polynomial's coefficients, if it is one."""
+    coefficients: list[Term]
+    """From the constant one up, if it is a polynomial."""
+
+    @property
+    def degree(self) -> int:
+        return len(self.coefficients) - 1
 
     def flats(self) -> list[tuple[Term, float, Term]]:
         """Return the ways in which it can ignore `inner`: another part, the value of that, and its own value then."""
-        if self.powers:
-            return [(self.powers[1], 0, self.powers[0])] if len(self.powers) == 2 else []
+        if self.coefficients:
+            return [(self.coefficients[1], 0, self.coefficients[0])] if self.degree == 1 else []
         arguments, flats = self.term.arguments, self.term.operation.flats
         others = (each for each in flats if arguments[each.place] is not self.inner)
         return [(arguments[each.place], each.number, constant(each.result)) for each in others]
 
     def roots(self, target: Term) -> list[_Undone]:
-        if self.powers:
-            return _polynomial_roots(self.powers, target)
+        if self.coefficients:
+            return _polynomial_roots(self.coefficients, target)
         operation, arguments = self.term.operation, self.term.arguments
         place = arguments.index(self.inner)
         before, after = arguments[:place], arguments[place + 1 :]
@@ -205,16 +210,16 @@ def _step_from(term: Term, dependents: set[Term]) -> _Step | None:
     inner = dominator(term, dependents)
     if inner is None:
         return None
-    if powers := polynomial_in(inner, term, dependents):
-        return _Step(term, inner, powers)
+    if coefficients := polynomial_in(inner, term, dependents):
+        return _Step(term, inner, coefficients)
     is_read_once = sum(part in dependents for part in term.arguments) == 1
     return _Step(term, inner, []) if term.operation.roots and is_read_once else None
 
 
-def _polynomial_roots(powers: list[Term], target: Term) -> list[_Undone]:
-    if len(powers) == 2:
-        return [_Undone((target - powers[0]) / powers[1], -ln(absolute(powers[1])))]
-    offset, slope, bend = powers[0] - target, powers[1], powers[2]
+def _polynomial_roots(coefficients: list[Term], target: Term) -> list[_Undone]:
+    if len(coefficients) == 2:
+        return [_Undone((target - coefficients[0]) / coefficients[1], -ln(absolute(coefficients[1])))]
+    offset, slope, bend = coefficients[0] - target, coefficients[1], coefficients[2]
     discriminant = slope * slope - 4 * bend * offset
     # The form in which no two like numbers are subtracted.
     larger = -0.5 * (slope + where(slope < 0, -1, 1) * sqrt(discriminant))
@@ -249,9 +254,9 @@ def dominator(term: Term, dependents: set[Term]) -> Term | None:
 
 def polynomial_in(inner: Term, term: Term, dependents: set[Term]) -> list[Term] | None:
     """Return the coefficients of a term that is linear or quadratic in `inner`, from the constant one up."""
-    powers = {inner: [constant(0), constant(1)]}
+    coefficients = {inner: [constant(0), constant(1)]}
     for each in in_order([term], lambda each: each in dependents and each is not inner):
-        parts = [powers.get(part, [part]) for part in each.sources]
+        parts = [coefficients.get(part, [part]) for part in each.sources]
         if each.operation.hands_on is not None:
             result = parts[0]
         elif each.op == "sum":
@@ -264,8 +269,8 @@ def polynomial_in(inner: Term, term: Term, dependents: set[Term]) -> list[Term] 
                 result[low + high] += first * second
         else:
             return None
-        powers[each] = result[:2] if len(result) == 3 and result[2].is_constant(0) else result
-    return powers[term]
+        coefficients[each] = result[:2] if len(result) == 3 and result[2].is_constant(0) else result
+    return coefficients[term]
 
 
 def with_typical_draws(term: Term, draws: Iterable[Draw]) -> Term:

@@ -153,7 +153,7 @@ def _simplified(op: str, arguments: tuple[Term, ...], data: Any) -> Term | None:
         return truth(first)
     if op == "valid":
         return arguments[1] if first.is_constant(1) else None
-    if op in ("node", "weigh") and kinds == {"constant"} and math.isfinite(first.data):
+    if op in ("node", "checked_weight") and kinds == {"constant"} and math.isfinite(first.data):
         return arguments[-1]
     if op == "lookup":
         return lookup(first, data)

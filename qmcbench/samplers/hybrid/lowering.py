@@ -13,7 +13,7 @@ from qmcbench.equations import operations
 from qmcbench.equations.conditions import compared, nearer, shortfall, unless_undefined
 from qmcbench.equations.distributions import Categorical, FromTable, Standard
 from qmcbench.equations.heavy_tails import solve_for_rivals
-from qmcbench.equations.operations import equal, exp, is_whole, ln, maximum, valid, weigh, where
+from qmcbench.equations.operations import checked_weight, equal, exp, is_whole, ln, maximum, valid, where
 from qmcbench.equations.solving import Solution, UnsolvableError, with_typical_draws
 from qmcbench.equations.supports import Supports
 from qmcbench.equations.terms import (
@@ -49,21 +49,22 @@ class TableDraw(NamedTuple):
 
 
 def lower(query: Query, nodes: list[int], is_fitted: bool = False, rejects: bool = False) -> "Lowered":
-    """A finding is solved for each draw that may explain it, unless another such finding has one of them too.
+    """Return the terms of some nodes and of the weight.
 
-    Each would then multiply the cases of the next, and the search does better. A first pass shows which those are.
+    Where several heavy-tailed draws may explain a finding, it is solved for each of those *rivals*. But not if another
+    finding has one of them too, since each would multiply the cases of the next. A first pass shows which are free.
     """
-    unshared = Lowered(query, nodes, is_fitted, rejects)
-    findings_of_draw = Counter(draw for draws in unshared.rivals.values() for draw in draws)
-    shared = {node for node, draws in unshared.rivals.items() if all(findings_of_draw[draw] == 1 for draw in draws)}
-    return Lowered(query, nodes, is_fitted, rejects, shared) if shared else unshared
+    first_pass = Lowered(query, nodes, is_fitted, rejects)
+    findings_of = Counter(draw for draws in first_pass.rivals.values() for draw in draws)
+    free = {node for node, draws in first_pass.rivals.items() if all(findings_of[draw] == 1 for draw in draws)}
+    return Lowered(query, nodes, is_fitted, rejects, free) if free else first_pass
 
 
 class Lowered:
     """The nodes that the evidence depends on come first, so they take the first coordinates.
 
     If it `is_fitted`, those coordinates come as normal scores. If it `rejects`, findings on discrete nodes are drawn.
-    The findings of `shared` are solved for each draw that may explain them.
+    The findings of `with_rivals` are solved for each draw that may explain them.
     """
 
     def __init__(
@@ -72,9 +73,9 @@ class Lowered:
         nodes: list[int],
         is_fitted: bool = False,
         rejects: bool = False,
-        shared: Set[int] = frozenset(),
+        with_rivals: Set[int] = frozenset(),
     ) -> None:
-        self._query, self._network, self._shared = query, query.network, shared
+        self._query, self._network, self._with_rivals = query, query.network, with_rivals
         self.values: dict[int, Term] = {}
         self.table_draws: dict[int, TableDraw] = {}
         self.log_weight = constant(0)
@@ -121,7 +122,7 @@ class Lowered:
                 self.owners += [node] * (translator.next_coordinate - len(self.owners))
         roots = [self.log_weight, *self.shortfalls, *self.checks, *self.values.values()]
         self.inputs: list[Input] = sorted(term.data for term in in_order(roots) if term.op == "input")
-        """The coordinates that are read. A draw that a finding has set takes none."""
+        """The coordinates that are read. An observed node's own draw mostly takes none."""
         self.branches = _within(self._branches.found, set(self.inputs))
 
     def state(self, node: int) -> Term:
@@ -230,7 +231,7 @@ class Lowered:
 
     def _require(self, value: Term, condition: Term) -> None:
         self.checks.append(value)
-        self.log_weight += weigh(value, where(condition, 0, -math.inf))
+        self.log_weight += checked_weight(value, where(condition, 0, -math.inf))
         self.shortfalls.append(shortfall(condition))
 
     def _observe(self, node: int) -> None:
@@ -257,9 +258,10 @@ class Lowered:
         # The node's own draws are not made, so typical ones stand in for them to show any fault of its equation.
         own_draws = draws_in(in_order([term], lambda each: each.last_coordinate >= first_own))
         check = operations.node(with_typical_draws(term, own_draws), data=node)
-        log_weights = [weigh(check, _guarded(solution)) for solution in solutions]
+        log_weights = [checked_weight(check, _guarded(solution)) for solution in solutions]
         log_sum = _log_sum(log_weights)
-        if any(each.draw and each.draw.coordinate < first_own for each in solutions):
+        sets_a_parents_draw = any(each.draw and each.draw.coordinate < first_own for each in solutions)
+        if sets_a_parents_draw:
             self._set_draws(solutions, log_weights, log_sum)
         self.checks.append(check)
         self.log_weight += log_sum
@@ -271,14 +273,14 @@ class Lowered:
         name, finding = self._network.nodes[node], self._query.evidence[node]
         term = _where_weighted(term) if self._has_set_draws else term
         try:
-            solved = solve_for_rivals(term, finding, first_own, self._supports, may_share=node in self._shared)
+            solved = solve_for_rivals(term, finding, first_own, self._supports, may_share=node in self._with_rivals)
         except UnsolvableError:
             raise UnweighableError(_cannot_solve(name, finding)) from None
         if not solved.solutions:
             raise ImpossibleEvidenceError(f"the evidence is impossible: {quoted(name)} cannot be {finding:g}.")
         if solved.rivals:
             self.rivals[node] = solved.rivals
-        if solved.rivals and self._is_searched and node not in self._shared:
+        if solved.rivals and self._is_searched and node not in self._with_rivals:
             self._branches.of_outlier(solved.solutions)
         self._unsolved_heavy_draws |= dict.fromkeys(solved.unsolved)
         return solved.solutions

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qmcbench.equations.distributions import TINY
 from qmcbench.samplers.hybrid.mixture import Gaussian, Mixture, find_clusters, log_prior, log_sum
 from qmcbench.samplers.resampling import systematic_parents
 
@@ -180,7 +181,7 @@ class Tempering:
         if self._units is None:  # so that findings in different units count alike
             self._units = np.array([np.median(row[row > 0]) if row.any() else 1.0 for row in shortfalls])
         total = (shortfalls / self._units[:, None]).sum(axis=0)
-        total = np.where(log_weights > -np.inf, 0, np.maximum(total, 1e-300))
+        total = np.where(log_weights > -np.inf, 0, np.maximum(total, TINY))
         count = len(total)
         return Cloud(scores, log_weights, log_corrections, total, np.zeros(count), np.ones(count))
 
