@@ -13,6 +13,7 @@ from qmcbench.core.registry import Entry
 from qmcbench.estimation.networks.rows import Block, sample_blocks
 from qmcbench.model.library import NetworkSource, load_network
 from qmcbench.model.network import Network
+from qmcbench.model.query import Query
 from qmcbench.sequences.base import SEQUENCES
 from qmcbench.sequences.directions import default_sequence
 
@@ -98,7 +99,8 @@ def sample(
     limits.require_at_most(
         total * len(network.nodes), limits.FRAME_CELLS, "cells for a data frame (the command streams)"
     )
-    blocks = list(stream_samples(network, total, evidence, sequence, seed, evidence_file, likelihood, given, do))
+    query = make_query(network, evidence, evidence_file, likelihood, given, do)
+    blocks = list(stream_samples(network, query, total, sequence, seed))
     columns = {}
     for node, (name, states) in enumerate(zip(network.nodes, network.states)):
         column = np.concatenate([block.states[node] for block in blocks]) if len(blocks) > 1 else blocks[0].states[node]
@@ -110,19 +112,8 @@ def sample(
     return frame
 
 
-def stream_samples(
-    network: Network,
-    n: int | str,
-    evidence: Evidence,
-    sequence: Entry | None,
-    seed: int,
-    evidence_file: File,
-    likelihood: Likelihood,
-    given: Texts = None,
-    do: Evidence = None,
-) -> Iterator[Block]:
+def stream_samples(network: Network, query: Query, n: int | str, sequence: Entry | None, seed: int) -> Iterator[Block]:
     """The same rows in blocks, for more of them than memory holds."""
-    query = make_query(network, evidence, evidence_file, likelihood, given, do)
     family = SEQUENCES.create(sequence or default_sequence(len(network.nodes))).component
     is_checked = sequence is not None and not family.independent
     with located(network.name):

@@ -233,7 +233,7 @@ def exact_marginals(
         solver.solve_alone(answer_one, progress)
         return solver.answers()
     with located(network.name):
-        answer = answer_one(*question)
+        answer = answer_one(question.query, question.nodes)
         draw_answer(question, answer, plot)
     return as_joint(question.query, answer) if joint else answer
 
@@ -423,7 +423,7 @@ def infer(
     network = load_network(network, row_order=row_order)
     query = make_query(network, evidence, evidence_file, likelihood, given, do)
     question = make_question(network, query, nodes, joint, expect, margin=_MARGIN_FOR_CHAINS * _runs_chains(sampler))
-    only_held = tuple(question.query.expectations) if relative and not nodes else ()
+    only_held = tuple(question.query.expectations) if relative and not question.names_its_nodes else ()
     seed_in_use, threads = seed_number(seed), thread_count(jobs)
     may_be_exact = exact and all(named is None for named in (sampler, sequence, estimator, n))
 
@@ -436,15 +436,15 @@ def infer(
         # Imported here, because an exact answer needs no compiled code.
         from qmcbench.estimation.networks.choice import Wishes
         from qmcbench.estimation.networks.marginals import sampled_marginals
-        from qmcbench.estimation.networks.runs import Question
+        from qmcbench.estimation.networks.runs import Request
 
         wishes = Wishes(sampler, sequence, estimator, exact_may_check=exact and not may_be_exact, anyway=anyway)
-        question = Question(query, shown, seed_in_use, threads, relative, only_held)
+        request = Request(query, shown, seed_in_use, threads, relative, only_held)
         if query.network.equations:
             from qmcbench.estimation.networks.hybrid import sampled_summaries
 
-            return sampled_summaries(question, wishes, stop, clock)
-        return sampled_marginals(question, wishes, stop, clock)
+            return sampled_summaries(request, wishes, stop, clock)
+        return sampled_marginals(request, wishes, stop, clock)
 
     if cases is not None:
         solver = CaseSolver(question.query, load_cases(cases, network, case_column), question.nodes, is_sampled=True)
@@ -453,7 +453,7 @@ def infer(
         solver.solve_alone(answer_one, progress)
         return solver.answers()
     with located(network.name):
-        answer = answer_one(*question)
+        answer = answer_one(question.query, question.nodes)
         draw_answer(question, answer, plot)
     return as_joint(question.query, answer) if joint else answer
 

@@ -81,6 +81,7 @@ class Question(NamedTuple):
     query: Query
     nodes: list[int]
     """Those whose marginals answer it."""
+    names_its_nodes: bool
 
 
 def make_query(
@@ -141,7 +142,7 @@ def make_question(
         if joint:
             query = with_joint(query, nodes)
             shown = query.free[-1:]
-    return Question(query, [*shown, *query.expectations])
+    return Question(query, [*shown, *query.expectations], names_its_nodes=bool(nodes))
 
 
 def check_plot(plot: File, cases: object, joint: bool) -> None:

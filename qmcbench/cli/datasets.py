@@ -21,7 +21,7 @@ _ROWS_A_WRITE = 4096
 @click.option("-n", "--samples", "n", metavar="N", required=True, help="How many rows.")
 @parameters.sequence
 @parameters.seed
-def sample(network: str, row_order: str, **question: Any) -> None:
+def sample(network: str, row_order: str, n: str, sequence: Any, seed: int, **question: Any) -> None:
     """Equally weighted samples of NETWORK, as CSV with a column for each node.
 
     The default sequence gives rows that are more even than random ones, and not independent. For independent rows, use
@@ -30,6 +30,7 @@ def sample(network: str, row_order: str, **question: Any) -> None:
     import numpy as np
 
     from qmcbench.api.datasets import stream_samples
+    from qmcbench.api.question import make_query
     from qmcbench.model.library import load_network
 
     loaded = load_network(network, row_order=row_order)
@@ -39,7 +40,7 @@ def sample(network: str, row_order: str, **question: Any) -> None:
         return list(map(repr, states.tolist())) if node in loaded.continuous else cells[node][states].tolist()
 
     rows, effective = 0, 0.0
-    for block in stream_samples(loaded, **question):
+    for block in stream_samples(loaded, make_query(loaded, **question), n, sequence, seed):
         if not rows:  # only now, so that a refusal prints nothing
             sys.stdout.write(",".join(_as_cells(loaded.nodes)) + "\n")
         for start in range(0, len(block.states[0]), _ROWS_A_WRITE):

@@ -90,6 +90,8 @@ def _load(question: dict[str, Any], output: str) -> "Network":
         raise InputError(
             "--format uai lists every node of one case. Leave out --node and --cases, or change the format."
         )
+    if output == "csv" and question["joint"] and question["expect"]:
+        say("Warning: the CSV of a joint distribution has no place for --expect. Use --format json to see it.")
     if question["case_column"] and not question["cases"]:
         raise InputError("--case-column names a column of --cases. Give that file too.")
     network = load_network(question.pop("network"), row_order=question.pop("row_order"))

@@ -220,7 +220,7 @@ def _print_rows(header: list[str], rows: list[list], has_widths: bool) -> None:
     for row in rows:
         widths = ["" if math.isnan(row[-1]) else _plus_or_minus(row[-1], decimals)] if has_widths else []
         lines.append([*map(str, row[:labels]), f"{row[labels]:.{decimals}f}", *widths, _bar(row[labels])])
-    titles = [*header[:labels], "probability", *(["95 %"] if has_widths else []), ""]
+    titles = [*header[: labels + 1], *(["95 %"] if has_widths else []), ""]
     print_table(titles, lines, numeric=[labels <= column < len(header) for column in range(len(titles))])
 
 
@@ -237,18 +237,13 @@ def _print_as_uai(network: Network, answer: Marginals) -> None:
 
 
 def _print_as_table(marginals: ByState, half_widths: ByState | None) -> None:
-    decimals = _decimals([width for states in (half_widths or {}).values() for width in states.values()])
     rows = []
     for node, states in marginals.items():
         for number, (state, probability) in enumerate(states.items()):
-            heading = node if number == 0 else ""
-            row = [heading, state, f"{probability:.{decimals}f}"]
-            if half_widths:
-                row.append(_plus_or_minus(half_widths[node][state], decimals))
-            rows.append([*row, _bar(probability)])
-    numeric_columns = ["Probability", "95 %"] if half_widths else ["Probability"]
-    header = ["Node", "State", *numeric_columns, ""]
-    print_table(header, rows, numeric=[name in numeric_columns for name in header])
+            widths = [half_widths[node][state]] if half_widths else []
+            rows.append([node if number == 0 else "", state, probability, *widths])
+    header = ["Node", "State", "Probability", *(["half_width"] if half_widths else [])]
+    _print_rows(header, rows, has_widths=bool(half_widths))
 
 
 def _decimals(half_widths: Sequence[float]) -> int:

@@ -52,10 +52,8 @@ def sensitivity(of: str | None, bounds: parameters.Pairs, output: str, **questio
 
 
 def _summary(answer: "Sensitivity") -> str:
-    facts = [f"{answer.samples:,} samples"]
-    if answer.stopped_by in STOPS:
-        facts.append(STOPS[answer.stopped_by])
-    return f"Output {answer.of}, sequence {answer.sequence}: {', '.join(facts)}."
+    stop = f", {STOPS[answer.stopped_by]}" if answer.stopped_by in STOPS else ""
+    return f"Output {answer.of}, sequence {answer.sequence}: {answer.samples:,} samples{stop}."
 
 
 def _print(answer: "Sensitivity", output: str) -> None:

@@ -9,7 +9,7 @@ depends on.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -25,8 +25,8 @@ from qmcbench.elimination.contraction.slices import Slices
 from qmcbench.elimination.exact import Budget, OutOfReachError
 from qmcbench.equations.distributions import ROUNDED_SUM
 from qmcbench.equations.operations import FUNCTIONS, LAST_DIGITS, Choice
-from qmcbench.equations.tree import Call, Table, Tree, Variable, call, evaluate, is_random, nodes_in, spread
-from qmcbench.model.network import Factor
+from qmcbench.equations.tree import Call, Table, Tree, Variable, call, evaluate, is_random, nodes_in
+from qmcbench.model.network import Factor, parents_first
 from qmcbench.model.pruning import ImpossibleEvidenceError
 from qmcbench.model.query import QUANTILE_LEVELS, Query
 
@@ -178,7 +178,7 @@ class _Solver:
             else:
                 raise _NotLinearError("depends on the interval of a continuous node")
         left = tuple(node for node in leaf.scope if node not in evidence)
-        return np.asarray(spread(Table(left, np.asarray(leaf.values[tuple(states)])), scope))
+        return np.asarray(Factor(left, np.asarray(leaf.values[tuple(states)])).spread_over(scope))
 
     def _linear(self, tree: Tree, scope: tuple[int, ...]) -> Linear:
         if isinstance(tree, Variable) and tree.node not in self._query.evidence:
@@ -222,18 +222,10 @@ class _Solver:
         groups: dict[int, list[int]] = {}
         for node in self._order:
             if node in self._forms and node in self._query.evidence:
-                linked = {node, *self._continuous_ancestors([node])}
+                linked = set(parents_first([node], self._free_parents))
                 linked.update(*(groups[each] for each in list(linked) if each in groups))
                 groups |= dict.fromkeys(linked, sorted(linked))
         return groups
-
-    def _continuous_ancestors(self, nodes: Iterable[int]) -> set[int]:
-        found, waiting = set(nodes), list(nodes)
-        while waiting:
-            new = set(self._free_parents(waiting.pop())) - found
-            found |= new
-            waiting += new
-        return found
 
     def _scopes(self, groups: dict[int, list[int]]) -> dict[int, tuple[int, ...]]:
         """Return the discrete nodes that each continuous node's posterior depends on."""
@@ -246,7 +238,7 @@ class _Solver:
         return scopes
 
     def _members(self, targets: list[int], groups: dict[int, list[int]]) -> list[int]:
-        members = self._continuous_ancestors([node for node in targets if node in self._forms])
+        members = set(parents_first([node for node in targets if node in self._forms], self._free_parents))
         return list(members.union(*{id(groups[node]): groups[node] for node in members if node in groups}.values()))
 
     def _check_cost(self, systems: list[tuple[tuple[int, ...], list[int]]]) -> None:
@@ -285,7 +277,7 @@ class _Solver:
         means, loadings = np.zeros((size, len(row_of))), np.zeros((size, len(row_of), len(row_of)))
         for node, row in row_of.items():
             for key, own in self._forms[node].items():
-                values = np.broadcast_to(spread(Table(self._own_scopes[node], own), scope), shape).ravel()
+                values = np.broadcast_to(Factor(self._own_scopes[node], own).spread_over(scope), shape).ravel()
                 if key == _OFFSET:
                     means[:, row] = _sum(means[:, row], values)
                 elif key == _NOISE:

@@ -1,7 +1,7 @@
 """An equation as a tree. Samplers, densities and the test for a linear Gaussian node all read this one form."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -109,9 +109,3 @@ def evaluate(tree: Tree, value_of: Callable[[Variable | Table], np.ndarray]) -> 
     if isinstance(tree, Call):
         return FUNCTIONS[tree.function].evaluate(*(evaluate(argument, value_of) for argument in tree.arguments))
     return value_of(tree)
-
-
-def spread(table: Table, scope: Sequence[int]) -> np.ndarray:
-    """Arrange a table's axes to broadcast against a table over `scope`."""
-    axes = [table.scope.index(node) for node in scope if node in table.scope]
-    return table.values.transpose(axes)[tuple(slice(None) if node in table.scope else None for node in scope)]

@@ -13,19 +13,7 @@ from qmcbench.core import limits
 from qmcbench.core.errors import InputError, located, quoted
 from qmcbench.core.text import warn_about
 from qmcbench.equations.parser import Names, parse, yes_first
-from qmcbench.equations.tree import (
-    Call,
-    Equation,
-    Number,
-    Table,
-    Tree,
-    Variable,
-    call,
-    evaluate,
-    is_random,
-    nodes_in,
-    spread,
-)
+from qmcbench.equations.tree import Call, Equation, Number, Table, Tree, Variable, call, evaluate, is_random, nodes_in
 from qmcbench.model.intervals import intervals_of
 from qmcbench.model.network import Factor, Network
 from qmcbench.model.query import Expectation, Query, find_finding, find_node, find_state, warn_of_idle_bounds
@@ -153,7 +141,8 @@ def _table_of(query: Query, tree: Tree) -> np.ndarray | None:
     if network.equations or (network.directed and math.prod(shape) > _LARGEST_HELPER):
         return None
     limits.require_at_most(math.prod(shape), _LARGEST_HELPER, "joint states of its nodes")
-    values = np.broadcast_to(evaluate(tree, lambda table: spread(table, scope)), shape)  # type: ignore[arg-type]
+    values = evaluate(tree, lambda table: Factor(table.scope, table.values).spread_over(scope))  # type: ignore[union-attr]
+    values = np.broadcast_to(values, shape)
     if np.isfinite(values).all():
         return values
     if network.directed:  # it matters only if those states can occur

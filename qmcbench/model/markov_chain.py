@@ -51,7 +51,10 @@ class MarkovChain:
     """
 
     def __init__(self, transitions: ArrayLike, states: Sequence[Hashable] | None = None) -> None:
-        self.transitions = np.array(transitions, float)
+        try:
+            self.transitions = np.array(transitions, float)
+        except (TypeError, ValueError):
+            raise InputError("the transition matrix must be square, and hold only numbers.") from None
         if self.transitions.ndim != 2 or not 0 < len(self.transitions) == self.transitions.shape[1]:
             raise InputError(f"the transition matrix must be square, not of shape {self.transitions.shape}.")
         self.states = list(range(len(self.transitions)) if states is None else states)

@@ -22,13 +22,13 @@ from qmcbench.report.ranking import Ranking, rank
 from qmcbench.report.ranking_page import ranking_page
 from qmcbench.report.tables import fit_to_page
 from qmcbench.study.results.storage import (
+    COLUMNS,
     MANIFEST,
     RANKING,
     Manifest,
     Results,
     read_table,
     write_manifest,
-    write_results,
     write_table,
 )
 
@@ -50,7 +50,8 @@ def publish(results: Results, folder: Path, pdf: bool = False, latex: bool = Fal
 
     The manifest lists all the files.
     """
-    write_results(results, folder)
+    for name in COLUMNS:
+        write_table(getattr(results, name), folder / f"{name}.csv")
     formats = ["png", "svg", "pdf"] if pdf else ["png", "svg"]
     paper = _paper(results)
     curves = curves_of(results)

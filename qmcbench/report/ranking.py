@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from qmcbench.estimation.intervals import t_quantile
+from qmcbench.report.claims.rules import Interval
 from qmcbench.report.curves import CurveData
 from qmcbench.report.gains import labels_of_random_points, method_name
 from qmcbench.study.problems import STANDARDISED, ProblemRecord, measure_of
@@ -48,14 +49,6 @@ class Outcome(NamedTuple):
         may_win = ~self.is_unanswered | self.is_unanswered.all()
         is_best = may_win & (self.log_gains == self.log_gains[may_win].max())
         return is_best / is_best.sum()
-
-
-class Estimate(NamedTuple):
-    """A ratio with its 95 % interval."""
-
-    value: float
-    low: float
-    high: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +91,7 @@ class Ranking:
             "large": is_large,
         }
 
-    def geometric_mean(self, logs: np.ndarray) -> Estimate:
+    def geometric_mean(self, logs: np.ndarray) -> Interval:
         """Take a logarithm for each problem. Problems on one network are alike, so they count as one draw."""
         sources = [outcome.record.get("sha256") if "network" in outcome.record else None for outcome in self.outcomes]
         groups, distinct = pd.factorize(np.array([source or f"#{row}" for row, source in enumerate(sources)]))
@@ -108,7 +101,7 @@ class Ranking:
         pulls = np.bincount(groups, logs - mean) / len(logs)
         half_width = t_quantile(len(pulls)) * math.sqrt((pulls**2).sum() * len(pulls) / (len(pulls) - 1))
         with np.errstate(over="ignore"):
-            return Estimate(*np.exp([mean, mean - half_width, mean + half_width]))
+            return Interval(*np.exp([mean, mean - half_width, mean + half_width]))
 
     @cached_property
     def summary(self) -> pd.DataFrame:

@@ -78,6 +78,6 @@ class AisBn(ForwardSampler):
         sizes, relevant = query.network.sizes, set(query.relevant)
         drawn = [table for table in proposal.tables if table.scope[-1] in relevant]
         program = Program(sizes, drawn, proposal.log_weights, scopes)
-        cells = program.run(RandomPoints(max(1, len(drawn)), seed), np.arange(len(drawn)), 0, self.stage_samples).cells
+        cells = program.run(RandomPoints(max(1, len(drawn)), seed), np.arange(len(drawn)), 0, self.stage_samples).sums
         parts = np.split(cells, program.scored.cells[1:-1])
         return [part.reshape([sizes[node] for node in scope]) for part, scope in zip(parts, scopes)]

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -54,7 +55,9 @@ class UserProposal(ForwardSampler):
             tables = []
             for node in (node for node in network.order if node not in query.evidence):
                 scope, own = network.factors[node]
-                table = np.asarray(changed.get(node, own), float)
+                table = np.empty(0)
+                with suppress(TypeError, ValueError):
+                    table = np.asarray(changed.get(node, own), float)
                 if table.shape != own.shape or not ((table >= 0).all() and np.allclose(table.sum(axis=-1), 1)):
                     raise InputError(
                         f"the table of {quoted(network.nodes[node])} needs the shape {own.shape}, "

@@ -87,7 +87,7 @@ def test_segments_and_slices_on_a_grid(most_bytes):
     network = grid(0, 4, strength=2)
     contraction = Contraction(network.factors, network.sizes)
     contraction.fit(most_bytes / 2, math.inf)
-    assert contraction.bytes_a_thread <= most_bytes / 2
+    assert contraction._fitted.bytes_a_slice <= most_bytes / 2
     assert_same_as_enumeration(network.factors, network.sizes, most_bytes / 2)
 
 

@@ -155,15 +155,15 @@ def method(found, log_bound=UNPROVED, doubt=None, must_be_confirmed=True, missed
 @pytest.fixture
 def verdict(monkeypatch):
     """The whole rule, on methods whose answers are given."""
-    question = cross_check.Question(Query(load_network("coma")), [0], seed=0, jobs=1)
+    request = cross_check.Request(Query(load_network("coma")), [0], seed=0, jobs=1)
     monkeypatch.setattr(
-        cross_check, "sample", lambda question, choice, stop: (choice.found, SimpleNamespace(stopped_by="n"))
+        cross_check, "sample", lambda request, choice, stop: (choice.found, SimpleNamespace(stopped_by="n"))
     )
 
     def judge(first, second=None, truth=None):
         monkeypatch.setattr(cross_check, "second_method", lambda _, asker, *rest: second if asker is first else None)
         monkeypatch.setattr(cross_check, "_exact_if_quick", lambda *_: truth)
-        return cause(cross_check.find_doubt(question, first, first.found, None, exact_may_check=True))
+        return cause(cross_check.find_doubt(request, first, first.found, None, exact_may_check=True))
 
     return judge
 
@@ -204,7 +204,7 @@ def test_a_fixed_sequence_must_agree_with_random_points(heads, is_trusted):
     query = Query(network_of([((0,), [0.5, 0.5])]))
     choice = named_method(query, "logic", "sobol", None, Stop(), 0)
     doubt = cross_check.find_doubt(
-        cross_check.Question(query, [0], 0, 1), choice, pool(choice.plan, [run(heads, 10**4)]), None
+        cross_check.Request(query, [0], 0, 1), choice, pool(choice.plan, [run(heads, 10**4)]), None
     )
     assert (doubt is None) == is_trusted
 

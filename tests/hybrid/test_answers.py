@@ -387,3 +387,13 @@ def test_an_interval_allows_for_a_sliver_that_every_run_misses():
     answer = infer(hybrid(x="Uniform(0, 1)", y="If(x < 0.50001, 1000, 0)"), n=2**12)
     assert answer.summaries["y"]["mean"] == pytest.approx(500)
     assert answer.summary_half_widths["y"]["mean"] > 0.01
+
+
+def test_nodes_may_come_as_an_array_with_a_relative_tolerance():
+    answer = infer(hybrid(a="Normal(5, 1)", b="a^2"), nodes=np.array(["a", "b"]), relative=True, tolerance=0.1)
+    assert list(answer.summaries) == ["a", "b"]
+
+
+def test_the_csv_of_a_joint_distribution_says_what_it_leaves_out(cli):
+    asked = ("exact", "asia", "--node", "lung", "--joint", "--expect", 'smoke = "yes"')
+    assert "no place for --expect" in cli(*asked, "--format", "csv").stderr

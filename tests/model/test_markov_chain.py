@@ -25,3 +25,8 @@ def test_bad_chains():
         MarkovChain([[0.5, 0.6], [1, 0]])
     with pytest.raises(InputError, match="more than one"):
         MarkovChain(np.eye(2)).stationary()
+
+
+def test_ragged_rows_are_refused():
+    with pytest.raises(InputError, match="must be square"):
+        MarkovChain([[1], [0.5, 0.5]])

@@ -89,7 +89,7 @@ class Extremes(Points):
 @pytest.mark.parametrize("row", [[0, 1], [1, 0], [0, 0.3, 0.7, 0], [0, 0, 0.1, 0, 0.2, 0.7, 0, 0], [0, *[0.1] * 10, 0]])
 def test_an_impossible_state_is_never_drawn(row):
     counts = Program([len(row)], [Factor((0,), np.array(row, float))], [], [(0,)]).run(Extremes(), np.arange(1), 0, 2)
-    assert counts.cells[np.array(row) > 0].sum() == counts.cells.sum() == 2
+    assert counts.sums[np.array(row) > 0].sum() == counts.sums.sum() == 2
 
 
 def test_the_vector_exp():

@@ -66,4 +66,4 @@ def test_the_papers_worked_row(rank_of_c, state_of_c):
         Factor((0, 1, 2), np.array(c)),
     ]
     counts = Program([3, 2, 3], tables, [], [(0, 1, 2)]).run(OneRow([47, 32, rank_of_c]), np.arange(3), 0, 1)
-    assert np.argwhere(counts.cells.reshape(3, 2, 3)).tolist() == [[1, 0, state_of_c]]
+    assert np.argwhere(counts.sums.reshape(3, 2, 3)).tolist() == [[1, 0, state_of_c]]

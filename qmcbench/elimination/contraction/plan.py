@@ -36,10 +36,6 @@ class Contraction:
         """The forecast for one thread."""
         return self._fitted.seconds if self._fitted else self.search.seconds
 
-    @property
-    def bytes_a_thread(self) -> float:
-        return self._fitted.bytes_a_slice if self._fitted else math.inf
-
     def fit(self, most_bytes: float, most_seconds: float) -> None:
         if self.search.tree:
             self._fitted = fit(self.search.tree, most_bytes, most_seconds)

@@ -15,7 +15,7 @@ from qmcbench.elimination.exact import Budget, OutOfReachError, solve_exactly
 from qmcbench.estimation.intervals import Pooled
 from qmcbench.estimation.networks import trust
 from qmcbench.estimation.networks.choice import Choice, second_method
-from qmcbench.estimation.networks.runs import Question, sample
+from qmcbench.estimation.networks.runs import Request, sample
 from qmcbench.estimation.sequential import Stop, stopwatch
 from qmcbench.samplers.diagnostics import Doubt
 from qmcbench.sequences.base import SEQUENCES
@@ -34,39 +34,39 @@ _EXACT_SECONDS = 1.0
 
 
 def find_doubt(
-    question: Question, choice: Choice, pooled: Pooled, seconds: float | None, exact_may_check: bool = False
+    request: Request, choice: Choice, pooled: Pooled, seconds: float | None, exact_may_check: bool = False
 ) -> Doubt | None:
     """Return why the answer cannot be trusted, or None if it can. A cross-check may take `seconds`."""
     plan, clock = choice.plan, stopwatch()
-    if doubt := plan.diagnose(pooled.runs, question.nodes):
+    if doubt := plan.diagnose(pooled.runs, request.nodes):
         return doubt
-    if doubt := doubt_of_a_fixed_sequence(question, choice, pooled, seconds):
+    if doubt := doubt_of_a_fixed_sequence(request, choice, pooled, seconds):
         return doubt
-    if trust.is_proved(plan.log_bound, pooled, question.watched):
+    if trust.is_proved(plan.log_bound, pooled, request.watched):
         return None
-    if exact_may_check and (truth := _exact_if_quick(question, seconds)) is not None:
-        if trust.is_confident_miss(pooled, truth, question.watched):
+    if exact_may_check and (truth := _exact_if_quick(request, seconds)) is not None:
+        if trust.is_confident_miss(pooled, truth, request.watched):
             return Doubt("exact inference gives another answer, so all runs missed the same mode", "Name no method")
         return None
     if plan.missed_mode:
         return plan.missed_mode
     seconds = Stop(seconds=seconds).after(clock()).seconds
-    question = replace(question, seed=derive_seed(question.seed, "cross-check"))
+    request = replace(request, seed=derive_seed(request.seed, "cross-check"))
     if plan.cross_check.unless_confirmed:
-        return _seek_confirmation(question, choice, pooled, seconds)
-    return _seek_contradiction(question, choice, pooled, seconds)
+        return _seek_confirmation(request, choice, pooled, seconds)
+    return _seek_contradiction(request, choice, pooled, seconds)
 
 
-def _sample_or_interrupt(question: Question, choice: Choice, stop: Stop) -> Pooled:
+def _sample_or_interrupt(request: Request, choice: Choice, stop: Stop) -> Pooled:
     """A cross-check that Ctrl-C cut short proves nothing."""
-    pooled, outcome = sample(question, choice, stop)
+    pooled, outcome = sample(request, choice, stop)
     if outcome.stopped_by == "interrupt":
         raise KeyboardInterrupt
     return pooled
 
 
 def doubt_of_a_fixed_sequence(
-    question: Question,
+    request: Request,
     choice: Choice,
     pooled: Pooled,
     seconds: float | None,
@@ -77,53 +77,53 @@ def doubt_of_a_fixed_sequence(
         return None
     with_random = choice._replace(method=replace(choice.method, sequence=SEQUENCES.create("random")))
     stop = Stop(n=min(pooled.tally.samples, _FEWEST_CONFIRMING_SAMPLES), seconds=seconds)
-    random = _sample_or_interrupt(question, with_random, stop)
-    if choice.plan.diagnose(random.runs, question.nodes):
+    random = _sample_or_interrupt(request, with_random, stop)
+    if choice.plan.diagnose(random.runs, request.nodes):
         return None
-    if trust.contradicts(random, pooled, question.watched) or differs_otherwise(random):
+    if trust.contradicts(random, pooled, request.watched) or differs_otherwise(random):
         cause = "random points give another answer, so this sequence is far from even for this network and N"
         return Doubt(cause, "Use the sequence 'scrambled-sobol'")
     return None
 
 
-def _exact_if_quick(question: Question, seconds: float | None) -> np.ndarray | None:
+def _exact_if_quick(request: Request, seconds: float | None) -> np.ndarray | None:
     """A second sampler needs the rest of `seconds`, if this finds the problem out of reach."""
     allowed = _EXACT_SECONDS if seconds is None else min(_EXACT_SECONDS, seconds / 2)
     try:
-        return solve_exactly(question.query, Budget(seconds=allowed), question.nodes, question.jobs).marginals
+        return solve_exactly(request.query, Budget(seconds=allowed), request.nodes, request.jobs).marginals
     except OutOfReachError:
         return None
 
 
-def _seek_confirmation(question: Question, choice: Choice, pooled: Pooled, seconds: float | None) -> Doubt | None:
+def _seek_confirmation(request: Request, choice: Choice, pooled: Pooled, seconds: float | None) -> Doubt | None:
     """The second method must be trusted itself, and its whole intervals must lie within the error allowed."""
     clock = stopwatch()
     unconfirmed = choice.plan.cross_check.unless_confirmed
-    most_samples = max(_FEWEST_CONFIRMING_SAMPLES, _CONFIRMING_DRAWS // len(question.query.free))
-    stop = Stop(most_samples, _CONFIRMING_TOLERANCE + trust.narrowest(pooled, question.watched), seconds)
-    second = second_method(question.query, choice, stop, question.seed)
+    most_samples = max(_FEWEST_CONFIRMING_SAMPLES, _CONFIRMING_DRAWS // len(request.query.free))
+    stop = Stop(most_samples, _CONFIRMING_TOLERANCE + trust.narrowest(pooled, request.watched), seconds)
+    second = second_method(request.query, choice, stop, request.seed)
     if second is None:
         return unconfirmed
-    found = _sample_or_interrupt(question, second, stop.after(clock()))
-    if find_doubt(question, second, found, stop.after(clock()).seconds):
+    found = _sample_or_interrupt(request, second, stop.after(clock()))
+    if find_doubt(request, second, found, stop.after(clock()).seconds):
         return unconfirmed
-    if trust.contradicts(found, pooled, question.watched):
+    if trust.contradicts(found, pooled, request.watched):
         name = second.method.sampler.name
         return Doubt(f"the sampler {name!r} gives another answer, so all runs missed the same mode", f"Use {name!r}")
-    return None if trust.confirms(found, pooled, question.watched) else unconfirmed
+    return None if trust.confirms(found, pooled, request.watched) else unconfirmed
 
 
-def _seek_contradiction(question: Question, choice: Choice, pooled: Pooled, seconds: float | None) -> Doubt | None:
+def _seek_contradiction(request: Request, choice: Choice, pooled: Pooled, seconds: float | None) -> Doubt | None:
     """The second method must find no more mass and, where it is proved itself, no other answer."""
     clock = stopwatch()
     stop = Stop(n=_PROBE_SAMPLES, seconds=seconds)
-    second = second_method(question.query, choice, stop, question.seed)
+    second = second_method(request.query, choice, stop, request.seed)
     if second is None:
         return None
-    found = _sample_or_interrupt(question, second, stop.after(clock()))
-    is_sound = not second.plan.diagnose(found.runs, question.nodes)
-    is_proved = is_sound and trust.is_proved(second.plan.log_bound, found, question.watched)
-    if trust.finds_more_mass(found, pooled) or (is_proved and trust.contradicts(found, pooled, question.watched)):
+    found = _sample_or_interrupt(request, second, stop.after(clock()))
+    is_sound = not second.plan.diagnose(found.runs, request.nodes)
+    is_proved = is_sound and trust.is_proved(second.plan.log_bound, found, request.watched)
+    if trust.finds_more_mass(found, pooled) or (is_proved and trust.contradicts(found, pooled, request.watched)):
         cause = f"the sampler {second.method.sampler.name!r} found a mode that {choice.method.sampler.name} missed"
         return Doubt(cause, "Try it, or 'qmcbench exact'")
     return None

@@ -24,7 +24,7 @@ from qmcbench.estimation.networks.hybrid_runs import (
     rare_expectations,
 )
 from qmcbench.estimation.networks.marginals import Sampled, as_answer
-from qmcbench.estimation.networks.runs import Question, Widest
+from qmcbench.estimation.networks.runs import Request, Widest
 from qmcbench.estimation.networks.summaries import DEVIATION, IN_WORDS, MEAN, Summary, summarise
 from qmcbench.estimation.sequential import (
     Clock,
@@ -59,13 +59,13 @@ class SampledHybrid(Sampled):
     """Of these runs and of any that follow them, if there is a tolerance."""
 
 
-def sampled_summaries(question: Question, wishes: Wishes, stop: Stop, clock: Clock) -> Inference:
+def sampled_summaries(request: Request, wishes: Wishes, stop: Stop, clock: Clock) -> Inference:
     def evidence_of(query: Query, its_stop: Stop) -> SampledHybrid:
-        return sample_hybrid(replace(question, query=query, nodes=[]), wishes, its_stop, clock)
+        return sample_hybrid(replace(request, query=query, nodes=[]), wishes, its_stop, clock)
 
-    query = question.query
-    found = sample_hybrid(question, wishes, stop, clock)
-    rare_nodes = [] if found.doubt else rare_expectations(question, found.summary)
+    query = request.query
+    found = sample_hybrid(request, wishes, stop, clock)
+    rare_nodes = [] if found.doubt else rare_expectations(request, found.summary)
     later_runs = len(rare_nodes) + needs_a_run_of_the_limits(query)
     for number, node in enumerate(rare_nodes):
         with suppress(ImpossibleEvidenceError):
@@ -80,15 +80,15 @@ def sampled_summaries(question: Question, wishes: Wishes, stop: Stop, clock: Clo
         if not wishes.anyway:
             for row, is_withheld in zip(found.summaries.values(), found.summary.is_withheld):
                 row[is_withheld] = np.nan
-        if stop.tolerance and (warning := _why_unmet(question, found.summary, found.widest, stop.tolerance)):
+        if stop.tolerance and (warning := _why_unmet(request, found.summary, found.widest, stop.tolerance)):
             found.warnings.append(warning)
             found.stopped_by = "n" if found.stopped_by == "tolerance" else found.stopped_by
-    return as_answer(question, found, wishes.anyway)
+    return as_answer(request, found, wishes.anyway)
 
 
-def sample_hybrid(question: Question, wishes: Wishes, stop: Stop, clock: Clock) -> SampledHybrid:
-    sources = _rivals(question, wishes, stop, clock)
-    outcome = Driver(sources, stop, clock, question.jobs).run()
+def sample_hybrid(request: Request, wishes: Wishes, stop: Stop, clock: Clock) -> SampledHybrid:
+    sources = _rivals(request, wishes, stop, clock)
+    outcome = Driver(sources, stop, clock, request.jobs).run()
     winner = next(source for source in sources if source is outcome.best.source)
     pooled, summary = winner.estimate(outcome.best)
     widest = winner.widest(outcome.best) if stop.tolerance else None
@@ -115,7 +115,7 @@ def sample_hybrid(question: Question, wishes: Wishes, stop: Stop, clock: Clock) 
     try:
         left = stop.after(clock()).seconds
         found.doubt = found.doubt or doubt_of_a_fixed_sequence(
-            question, winner.choice, pooled, left, has_other_summaries
+            request, winner.choice, pooled, left, has_other_summaries
         )
     except KeyboardInterrupt:
         found.doubt, found.stopped_by = INTERRUPTED, "interrupt"
@@ -127,7 +127,7 @@ def plan_for_rows(query: Query, seed: int) -> tuple[HybridPlan, float]:
     if not query.evidence.keys() - query.interventions:
         return HybridPlan(query, lower(query, query.free), query.free, COUNT, seed), 1.0
     wishes = Wishes(None, None, COUNT, exact_may_check=False, anyway=False)
-    found = sample_hybrid(Question(query, query.free, seed, jobs=1), wishes, Stop(_SAMPLES_TO_JUDGE_ROWS), stopwatch())
+    found = sample_hybrid(Request(query, query.free, seed, jobs=1), wishes, Stop(_SAMPLES_TO_JUDGE_ROWS), stopwatch())
     if found.doubt:
         raise RunError(
             f"the samples cannot be trusted: {found.doubt.cause}. 'qmcbench infer' may still give an answer."
@@ -135,13 +135,13 @@ def plan_for_rows(query: Query, seed: int) -> tuple[HybridPlan, float]:
     return found.plan, found.pooled.tally.effective_samples / found.pooled.tally.samples
 
 
-def _rivals(question: Question, wishes: Wishes, stop: Stop, clock: Clock) -> list[HybridRuns]:
+def _rivals(request: Request, wishes: Wishes, stop: Stop, clock: Clock) -> list[HybridRuns]:
     """Return the sources that are to compete, each with the search for the posterior that checks it."""
 
     def runs_of(sampler: Entry | None) -> HybridRuns:
         estimator, left = wishes.estimator or RAO_BLACKWELL, _left_for_a_search(stop, clock)
-        choice = named_method(question.query, sampler, wishes.sequence, estimator, left, question.seed, question.nodes)
-        return HybridRuns(question, choice, stop)
+        choice = named_method(request.query, sampler, wishes.sequence, estimator, left, request.seed, request.nodes)
+        return HybridRuns(request, choice, stop)
 
     first = runs_of(wishes.sampler)
     first.check(stop)
@@ -155,8 +155,8 @@ def _rivals(question: Question, wishes: Wishes, stop: Stop, clock: Clock) -> lis
         sources = [fitted, first] if fitted.run_count > 1 else [fitted]  # one run has no error bar to compete with
     fit = sources[0].plan.fit
     if fit is None:
-        lowered, left = lower(question.query, [], is_fitted=True), _left_for_a_search(stop, clock).seconds
-        fit = Search(lowered, left and _SEARCH_SHARE * left).fit(derive_seed(question.seed, "cross-check"))
+        lowered, left = lower(request.query, [], is_fitted=True), _left_for_a_search(stop, clock).seconds
+        fit = Search(lowered, left and _SEARCH_SHARE * left).fit(derive_seed(request.seed, "cross-check"))
     for source in sources:
         source.check_against(fit)
     return sources
@@ -190,16 +190,16 @@ def _count_evidence_among(kept: Sampled, found: Sampled) -> None:
         found.z_half_width = 0.0 if kept is found else math.hypot(found.z_half_width, kept.z_half_width or 0)
 
 
-def _why_unmet(question: Question, summary: Summary, candidates: list[Widest], tolerance: float) -> str | None:
+def _why_unmet(request: Request, summary: Summary, candidates: list[Widest], tolerance: float) -> str | None:
     widest = max(candidates, key=lambda each: each.half_width, default=None)
     if widest and widest.half_width == math.inf:
         return f"the tolerance was not reached: {widest.what} may be 0, and then no share of it can be reached."
     if widest and (widest.half_width > tolerance or widest.seconds_needed):
         return unmet_tolerance(*widest)
     for scored, is_withheld in zip(summary.scored, summary.is_withheld):
-        column = MEAN if is_withheld[MEAN] or scored.node in question.query.expectations else DEVIATION
-        if is_withheld[column] and scored.node in question.held:
-            what = f"the {IN_WORDS[column]} of {question.query.title(scored.node)}"
+        column = MEAN if is_withheld[MEAN] or scored.node in request.query.expectations else DEVIATION
+        if is_withheld[column] and scored.node in request.held:
+            what = f"the {IN_WORDS[column]} of {request.query.title(scored.node)}"
             return f"the tolerance was not reached for {what}, which is withheld. It holds for the values that are not."
     return None
 

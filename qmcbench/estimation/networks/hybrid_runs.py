@@ -7,7 +7,7 @@ import numpy as np
 
 from qmcbench.estimation.intervals import RULE_OF_THREE, Pooled, pool
 from qmcbench.estimation.networks.choice import Choice
-from qmcbench.estimation.networks.runs import NetworkRuns, Question, Widest
+from qmcbench.estimation.networks.runs import NetworkRuns, Request, Widest
 from qmcbench.estimation.networks.summaries import DEVIATION, IN_WORDS, MEAN, QUANTILES, Summary, summarise
 from qmcbench.estimation.sequential import (
     DEFAULT_SAMPLES,
@@ -36,8 +36,8 @@ _RARE = 1e-3
 class HybridRuns(NetworkRuns):
     fewest_for_a_tolerance = DEFAULT_SAMPLES
 
-    def __init__(self, question: Question, choice: Choice, stop: Stop) -> None:
-        super().__init__(question, choice)
+    def __init__(self, request: Request, choice: Choice, stop: Stop) -> None:
+        super().__init__(request, choice)
         assert isinstance(choice.plan, HybridPlan)
         self.choice, self.plan, self._stop = choice, choice.plan, stop
         self._probes: list[Probe] | None = None
@@ -69,9 +69,9 @@ class HybridRuns(NetworkRuns):
 
     def share_of_time(self, latest: Round[Tally]) -> float:
         """Each rare probability takes a run of its own afterwards, and so do the limits of the file."""
-        question = self._question
-        rare = rare_expectations(question, self.estimate(latest)[1])
-        return 1 / (1 + len(rare) + (bool(question.nodes) and needs_a_run_of_the_limits(question.query)))
+        request = self._request
+        rare = rare_expectations(request, self.estimate(latest)[1])
+        return 1 / (1 + len(rare) + (bool(request.nodes) and needs_a_run_of_the_limits(request.query)))
 
     def estimate(self, latest: Round[Tally]) -> tuple[Pooled, Summary | None]:
         if self._pooled is None or self._pooled.runs is not latest.runs:
@@ -82,7 +82,7 @@ class HybridRuns(NetworkRuns):
     def find_doubt(self, latest: Round[Tally]) -> Doubt | None:
         """A round in doubt has no half-width, so the driver takes more samples or the rival."""
         plan, tally = self.plan, self.estimate(latest)[0].tally
-        if doubt := plan.diagnose(latest.runs, self._question.nodes):
+        if doubt := plan.diagnose(latest.runs, self._request.nodes):
             return self._failure or doubt  # the search's failure is then the cause, and has the advice that helps
         harmless_weight = max(_LARGEST_UNSEEN * tally.samples / RULE_OF_THREE, 2 / LIKELY_EVIDENCE)
         if not plan.is_weighted or plan.log_bound - tally.log_evidence <= math.log(harmless_weight):
@@ -101,8 +101,8 @@ class HybridRuns(NetworkRuns):
     def widest(self, latest: Round[Tally]) -> Widest | None:
         if (widths := self._widths_of_summaries(latest)) is None:
             return None
-        pooled, query = self.estimate(latest)[0], self._question.query
-        candidates = [self._question.widest_marginal(pooled), Widest(self._width_of_evidence(pooled), "Pr(e)")]
+        pooled, query = self.estimate(latest)[0], self._request.query
+        candidates = [self._request.widest_marginal(pooled), Widest(self._width_of_evidence(pooled), "Pr(e)")]
         if widths.size:
             row, column = np.unravel_index(widths.argmax(), widths.shape)
             title = query.title(self.plan.summarised[row].node)
@@ -114,34 +114,34 @@ class HybridRuns(NetworkRuns):
         if self._stop.tolerance or (widths := self._widths_of_summaries(latest)) is None:
             return super().rank(latest)
         pooled = self.estimate(latest)[0]
-        width = math.hypot(*widths[:, MEAN], *self._question.widths_held(pooled), self._width_of_evidence(pooled))
+        width = math.hypot(*widths[:, MEAN], *self._request.widths_held(pooled), self._width_of_evidence(pooled))
         return (width * math.sqrt(len(latest.runs)),)
 
     def _width_of_evidence(self, pooled: Pooled) -> float:
         """Two such errors make that of a rare probability given other evidence."""
-        is_held = not self._question.nodes or (self._question.relative and self.plan.is_weighted)
+        is_held = not self._request.nodes or (self._request.relative and self.plan.is_weighted)
         return is_held * (pooled.relative_half_width_of_z or 0) * math.sqrt(2)
 
     def _widths_of_summaries(self, latest: Round[Tally]) -> np.ndarray | None:
         """Return their half-widths in the terms of a tolerance, with 0 for those that it does not hold for."""
-        question, query = self._question, self._question.query
+        request, query = self._request, self._request.query
         summary = self.estimate(latest)[1]
         if summary is None or summary.half_widths is None or self.find_doubt(latest):
             return None
         scales = np.repeat(summary.scales[:, None], summary.values.shape[1], axis=1)
-        if question.relative:  # no share of 0 can be reached, so a value that may be 0 keeps its usual scale
+        if request.relative:  # no share of 0 can be reached, so a value that may be 0 keeps its usual scale
             scales = np.where(np.abs(summary.values) > summary.half_widths, np.abs(summary.values), scales)
         is_held = ~summary.is_withheld & (scales > 0)
         for row, scored in enumerate(self.plan.summarised):
-            is_held[row] &= scored.node in question.held
+            is_held[row] &= scored.node in request.held
             if scored.node in query.expectations:
                 is_held[row, DEVIATION:] = False
-                if scored.is_probability and question.relative:
+                if scored.is_probability and request.relative:
                     is_held[row] &= summary.values[row, MEAN] >= _RARE
-                elif question.relative and scored.node in question.held and _may_be_zero(scored, summary, row):
+                elif request.relative and scored.node in request.held and _may_be_zero(scored, summary, row):
                     scales[row], is_held[row, MEAN] = 0, True
                 elif scored.is_probability:
-                    scales[row], is_held[row, MEAN] = 1, scored.node in question.held
+                    scales[row], is_held[row, MEAN] = 1, scored.node in request.held
         widths = np.divide(summary.half_widths, scales, out=np.full(scales.shape, np.inf), where=scales > 0)
         return np.where(is_held, widths, 0)
 
@@ -155,9 +155,9 @@ def needs_a_run_of_the_limits(query: Query) -> bool:
     return bool(query.limits) and len(query.evidence) > len(without_findings(query).evidence)
 
 
-def rare_expectations(question: Question, summary: Summary | None) -> list[int]:
-    if not question.relative or summary is None:
+def rare_expectations(request: Request, summary: Summary | None) -> list[int]:
+    if not request.relative or summary is None:
         return []
-    asked = question.query.expectations
+    asked = request.query.expectations
     rare = (each for each, row in zip(summary.scored, summary.values) if row[MEAN] < _RARE)
     return [each.node for each in rare if each.node in asked and each.is_probability and not each.is_constant]

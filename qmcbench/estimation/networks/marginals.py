@@ -9,7 +9,7 @@ from qmcbench.estimation.answers.marginals import Inference, answer_fields
 from qmcbench.estimation.intervals import Pooled
 from qmcbench.estimation.networks.choice import Choice, Wishes, best_method, named_method
 from qmcbench.estimation.networks.cross_check import INTERRUPTED, find_doubt
-from qmcbench.estimation.networks.runs import Question, sample
+from qmcbench.estimation.networks.runs import Request, sample
 from qmcbench.estimation.sequential import Clock, Stop, StoppedBy, unmet_tolerance
 from qmcbench.samplers.diagnostics import Doubt
 
@@ -37,34 +37,34 @@ class Sampled:
         self.z_half_width = self.pooled.relative_half_width_of_z
 
 
-def sampled_marginals(question: Question, wishes: Wishes, stop: Stop, clock: Clock) -> Inference:
+def sampled_marginals(request: Request, wishes: Wishes, stop: Stop, clock: Clock) -> Inference:
     """The limit on time counts from the start of `clock`."""
     left = stop.after(clock())
     if wishes.sampler is None and wishes.sequence is None:
-        choice = best_method(question.query, wishes.estimator, left, question.seed)
+        choice = best_method(request.query, wishes.estimator, left, request.seed)
     else:
-        choice = named_method(question.query, wishes.sampler, wishes.sequence, wishes.estimator, left, question.seed)
+        choice = named_method(request.query, wishes.sampler, wishes.sequence, wishes.estimator, left, request.seed)
 
     seconds = stop.seconds or 0.0
     planning_seconds = clock()
-    pooled, outcome = sample(question, choice, stop.after(planning_seconds + _KEPT_FOR_A_CROSS_CHECK * seconds))
+    pooled, outcome = sample(request, choice, stop.after(planning_seconds + _KEPT_FOR_A_CROSS_CHECK * seconds))
     found = Sampled(choice, pooled, outcome.stopped_by, None, list(choice.plan.notes))
     try:
-        found.doubt = find_doubt(question, choice, pooled, _CROSS_CHECK_SHARE * seconds or None, wishes.exact_may_check)
+        found.doubt = find_doubt(request, choice, pooled, _CROSS_CHECK_SHARE * seconds or None, wishes.exact_may_check)
     except KeyboardInterrupt:
         found.doubt, found.stopped_by = INTERRUPTED, "interrupt"
 
     if stop.tolerance and not found.doubt and pooled.half_widths is not None:
-        widest = question.widest_marginal(pooled)
+        widest = request.widest_marginal(pooled)
         if widest.half_width > stop.tolerance:
             needed = outcome.seconds_needed and planning_seconds + outcome.seconds_needed
             found.warnings.append(unmet_tolerance(widest.half_width, widest.what, needed))
-    return as_answer(question, found, wishes.anyway)
+    return as_answer(request, found, wishes.anyway)
 
 
-def as_answer(question: Question, found: Sampled, anyway: bool) -> Inference:
+def as_answer(request: Request, found: Sampled, anyway: bool) -> Inference:
     """An answer in doubt has no numbers, unless the user wants them `anyway`."""
-    query, (method, plan, _), pooled = question.query, found.choice, found.pooled
+    query, (method, plan, _), pooled = request.query, found.choice, found.pooled
     is_shown = anyway or not found.doubt
     numbers = pooled.marginals, pooled.half_widths, found.summaries, found.summary_half_widths
     if not is_shown:
@@ -75,7 +75,7 @@ def as_answer(question: Question, found: Sampled, anyway: bool) -> Inference:
         log10_evidence = None if query.evidence else 0.0
     exact_work = plan.exact_work(pooled.runs, [pooled.runs[0].samples])
     return Inference(
-        **answer_fields(query, question.nodes, *numbers),
+        **answer_fields(query, request.nodes, *numbers),
         log10_evidence=log10_evidence,
         log10_z=log10_z,
         log10_z_bound=query.in_log10(plan.log_bound) if math.isfinite(plan.log_bound) else None,

@@ -37,7 +37,7 @@ class Widest(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Question:
+class Request:
     """What is asked, whichever method answers it."""
 
     query: Query
@@ -85,16 +85,16 @@ class Question:
         return np.concatenate([places[:0], *(places[self.query.slots[node]] for node in nodes)])
 
 
-def sample(question: Question, choice: Choice, stop: Stop) -> tuple[Pooled, Outcome[Tally]]:
-    source = NetworkRuns(question, choice)
+def sample(request: Request, choice: Choice, stop: Stop) -> tuple[Pooled, Outcome[Tally]]:
+    source = NetworkRuns(request, choice)
     source.check(stop)
-    outcome = Driver([source], stop, stopwatch(), question.jobs).run()
+    outcome = Driver([source], stop, stopwatch(), request.jobs).run()
     return pool(choice.plan, outcome.best.runs), outcome
 
 
 class NetworkRuns(Source[Tally]):
-    def __init__(self, question: Question, choice: Choice) -> None:
-        self._question, self._method = question, choice.method
+    def __init__(self, request: Request, choice: Choice) -> None:
+        self._request, self._method = request, choice.method
         self._sequence = choice.method.sequence.component
         self._plan = choice.plan.one_chain()
         self.run_count = (choice.plan.chains or RUNS) if self._sequence.randomised else 1
@@ -106,7 +106,7 @@ class NetworkRuns(Source[Tally]):
                 "a tolerance needs error bars, and one fixed run has none. Use 'scrambled-sobol', or more chains."
             )
         if stop.n or not stop.open_ended:
-            self._method.check_size(self._question.query, math.ceil(stop.most_samples / self.run_count))
+            self._method.check_size(self._request.query, math.ceil(stop.most_samples / self.run_count))
 
     def first_size(self, stop: Stop) -> int:
         has_every_size = self._sequence.extensible or self._sequence.randomised
@@ -128,17 +128,17 @@ class NetworkRuns(Source[Tally]):
         count = min(self.run_count, total)
         sizes = [share_of(total, count, number) for number in range(count)]
         for size in set(sizes):
-            self._method.check_size(self._question.query, size)
+            self._method.check_size(self._request.query, size)
         for number, size in enumerate(sizes, start=repeat * count):
-            yield self._plan.pieces(self._sequence, size, derive_seed(self._question.seed, total, number))
+            yield self._plan.pieces(self._sequence, size, derive_seed(self._request.seed, total, number))
 
     def half_width(self, latest: Round[Tally]) -> float:
         """A tolerance is not met by runs that are in doubt, or that a few more samples could prove sound."""
-        plan, watched = self._plan, self._question.watched
+        plan, watched = self._plan, self._request.watched
         pooled = pool(plan, latest.runs)
-        if pooled.half_widths is None or plan.diagnose(latest.runs, self._question.nodes):
+        if pooled.half_widths is None or plan.diagnose(latest.runs, self._request.nodes):
             return math.inf
         needed = trust.samples_for_proof(plan.log_bound, pooled.tally.log_evidence)
         if needed <= trust.MOST_SAMPLES_FOR_PROOF and not trust.is_proved(plan.log_bound, pooled, watched):
             return math.inf
-        return float(self._question.widths_held(pooled).max(initial=0))
+        return float(self._request.widths_held(pooled).max(initial=0))

@@ -62,6 +62,14 @@ class Integrand:
         return values
 
 
+class OnUnitCube(Integrand):
+    dimension: int
+
+    @property
+    def box(self) -> list[tuple[float, float]]:
+        return [(0.0, 1.0)] * self.dimension
+
+
 @dataclass(frozen=True, kw_only=True)
 class BoxedIntegrand(Integrand):
     """An integrand whose box and reference value the user gives."""

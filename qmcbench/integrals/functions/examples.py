@@ -6,23 +6,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from qmcbench.integrals.functions.base import INTEGRANDS, Integrand
-
-
-class Example(Integrand):
-    coordinates: ClassVar[int]
-
-    @property
-    def box(self) -> list[tuple[float, float]]:
-        return [(0.0, 1.0)] * self.coordinates
+from qmcbench.integrals.functions.base import INTEGRANDS, OnUnitCube
 
 
 @INTEGRANDS.register("example-1")
 @dataclass(frozen=True)
-class Example1(Example):
+class Example1(OnUnitCube):
     """x1 · x2² · exp(x1 x2) · sin x3 · cos x4, in 4 dimensions."""
 
-    coordinates = 4
+    dimension = 4
     true_value = 0.108974863008734
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
@@ -32,10 +24,10 @@ class Example1(Example):
 
 @INTEGRANDS.register("example-2")
 @dataclass(frozen=True)
-class Example2(Example):
+class Example2(OnUnitCube):
     """exp(1 − Σ sin²(π xi / 2) over i ≤ 3) · arcsin(sin 1 + Σ xj / 200), in 7 dimensions."""
 
-    coordinates = 7
+    dimension = 7
     true_value = 0.7517292307916
     sine_power: ClassVar[int] = 2
 
@@ -55,10 +47,10 @@ class Example2AsPrinted(Example2):
 
 @INTEGRANDS.register("example-3")
 @dataclass(frozen=True)
-class Example3(Example):
+class Example3(OnUnitCube):
     """4 x1 x3² exp(2 x1 x3) / (1 + x2 + x4)² · exp(x5 + ... + x10), in 10 dimensions."""
 
-    coordinates = 10
+    dimension = 10
     true_value = 14.8084354987114
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
@@ -72,7 +64,7 @@ class Example3(Example):
 class Example4(Example3):
     """Example 3 with its exponent summed up to x20, times x21 ··· x30, in 30 dimensions."""
 
-    coordinates = 30
+    dimension = 30
     true_value = 3.24454045910515
 
     def __call__(self, x: np.ndarray) -> np.ndarray:

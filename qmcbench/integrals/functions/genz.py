@@ -10,7 +10,7 @@ import numpy as np
 from annotated_types import Interval
 
 from qmcbench.core.options import CountOrZero, Positive
-from qmcbench.integrals.functions.base import INTEGRANDS, Integrand
+from qmcbench.integrals.functions.base import INTEGRANDS, OnUnitCube
 
 _STEEPNESS_RANGE = (0.1, 1.0)
 """Before scaling. It stays off 0, so that every coordinate matters, and the closed forms can divide by it."""
@@ -20,7 +20,7 @@ _PLACE_RANGE = (0.1, 0.9)
 
 
 @dataclass(frozen=True)
-class Genz(Integrand):
+class Genz(OnUnitCube):
     """`seed` draws the steepness a and the place u of each coordinate. The a sum to `difficulty`."""
 
     dimension: Annotated[int, Interval(ge=1, le=1000)] = 6
@@ -29,10 +29,6 @@ class Genz(Integrand):
 
     usual_difficulty: ClassVar[float]
     """The value that is customary for the family in tests in 10 dimensions."""
-
-    @property
-    def box(self) -> list[tuple[float, float]]:
-        return [(0.0, 1.0)] * self.dimension
 
     @cached_property
     def a(self) -> np.ndarray:

@@ -12,8 +12,7 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Interval
 
-from qmcbench.integrals.functions.base import INTEGRANDS, Integrand
-from qmcbench.integrals.functions.examples import Example
+from qmcbench.integrals.functions.base import INTEGRANDS, OnUnitCube
 from qmcbench.sequences.base import BELOW_ONE
 
 _KEISTER_TERMS = 80
@@ -41,14 +40,10 @@ def _normals(x: np.ndarray) -> np.ndarray:
 
 @INTEGRANDS.register("keister")
 @dataclass(frozen=True)
-class Keister(Integrand):
+class Keister(OnUnitCube):
     """cos ‖t‖ · exp(−‖t‖²) over all space, mapped to the cube by the normal quantile (Keister, 1996)."""
 
     dimension: Annotated[int, Interval(ge=1, le=1000)] = 25
-
-    @property
-    def box(self) -> list[tuple[float, float]]:
-        return [(0.0, 1.0)] * self.dimension
 
     @property
     def true_value(self) -> float:
@@ -65,10 +60,10 @@ class Keister(Integrand):
 
 @INTEGRANDS.register("ishigami")
 @dataclass(frozen=True)
-class Ishigami(Example):
+class Ishigami(OnUnitCube):
     """The mean of sin t1 + 7 sin² t2 + 0.1 t3⁴ sin t1, with each t from −π to π (Ishigami and Homma, 1990)."""
 
-    coordinates = 3
+    dimension = 3
     true_value = 7 / 2
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
@@ -78,10 +73,10 @@ class Ishigami(Example):
 
 @INTEGRANDS.register("sobol-g")
 @dataclass(frozen=True)
-class SobolG(Example):
+class SobolG(OnUnitCube):
     """Π (|4 xj − 2| + aj) / (1 + aj), with a = 0, 1, 4.5, 9, 99, 99, 99, 99 (Saltelli and Sobol, 1995)."""
 
-    coordinates = len(_G_COEFFICIENTS)
+    dimension = len(_G_COEFFICIENTS)
     true_value = 1.0
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
@@ -90,10 +85,10 @@ class SobolG(Example):
 
 @INTEGRANDS.register("borehole")
 @dataclass(frozen=True)
-class Borehole(Example):
+class Borehole(OnUnitCube):
     """The mean flow of water through a borehole, over 8 uniform inputs (Harper and Gupta, 1983)."""
 
-    coordinates = len(_BOREHOLE_LOWS)
+    dimension = len(_BOREHOLE_LOWS)
     true_value = 77.651316520525
     """By Gauss–Legendre quadrature. Rules of three orders agree to 1e-12."""
 
@@ -107,17 +102,13 @@ class Borehole(Example):
 
 @INTEGRANDS.register("asian-option")
 @dataclass(frozen=True)
-class AsianOption(Integrand):
+class AsianOption(OnUnitCube):
     """The price of a call on the mean of a share's prices at `dimension` even dates, under Black and Scholes's model.
 
     Coordinate j gives the return from date j − 1 to date j.
     """
 
     dimension: Annotated[int, Interval(ge=1, le=365)] = 12
-
-    @property
-    def box(self) -> list[tuple[float, float]]:
-        return [(0.0, 1.0)] * self.dimension
 
     @property
     def _log_return(self) -> tuple[float, float]:

@@ -111,9 +111,9 @@ def _draw_convergence(
         x = curve.seconds if by_time else curve.sizes
         lines += axes.plot(x, _positive(curve.mse), **style)
         _draw_band(axes, x, curve.errors, style)
-        _mark_zeros(axes, x[curve.mse == 0], style)
-        if by_time:
-            _mark_set_up(axes, curve.setup_seconds, style)
+        _mark_on_edge(axes, x[curve.mse == 0], 0, style)  # a log axis has no 0 for an exact answer
+        if by_time and curve.setup_seconds > 0:  # added to the times, a long set-up would stand the curve on end
+            _mark_on_edge(axes, np.array([curve.setup_seconds]), 1, style)
         labels.append(_legend_label(curve, keys, by_time))
     if by_time and record.get("exact_seconds"):
         lines.append(axes.axvline(record["exact_seconds"], color="#555555", linewidth=0.9))
@@ -138,18 +138,10 @@ def _draw_band(axes: Axes, x: np.ndarray, errors: np.ndarray, style: LineStyle) 
         axes.fill_between(x[all_answered], _positive(low), high, color=style["color"], alpha=0.13, linewidth=0)
 
 
-def _mark_zeros(axes: Axes, x: np.ndarray, style: LineStyle) -> None:
-    """A log axis has no 0, so an exact answer gets its marker on the bottom edge."""
+def _mark_on_edge(axes: Axes, x: np.ndarray, height: float, style: LineStyle) -> None:
     if len(x):
         markers_only = style | {"linewidth": 0}
-        axes.plot(x, np.zeros(len(x)), transform=axes.get_xaxis_transform(), clip_on=False, **markers_only)
-
-
-def _mark_set_up(axes: Axes, seconds: float, style: LineStyle) -> None:
-    """Added to the curve's times, a set-up that dwarfs them would stand the curve on end."""
-    if seconds > 0:
-        markers_only = style | {"linewidth": 0}
-        axes.plot([seconds], [1], transform=axes.get_xaxis_transform(), clip_on=False, **markers_only)
+        axes.plot(x, np.full(len(x), height), transform=axes.get_xaxis_transform(), clip_on=False, **markers_only)
 
 
 def _positive(values: np.ndarray) -> np.ndarray:

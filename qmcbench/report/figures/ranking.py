@@ -3,11 +3,9 @@
 import math
 
 import numpy as np
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
 
-from qmcbench.report.figures.style import format_log_axis, line_style, shortened
+from qmcbench.report.figures.style import format_ratio_axis, line_style, shortened
 from qmcbench.report.formatting import rate
 from qmcbench.report.ranking import Ranking
 
@@ -43,7 +41,7 @@ def gains_figure(ranking: Ranking) -> Figure:
     axes.set_yticks(range(len(rows)), [shortened(ranking.names[row], _LABEL_LETTERS) for row in rows])
     axes.set_ylim(len(rows) - 0.5, -0.5)
     axes.set_xscale("log")
-    _format_ratios(axes.xaxis)
+    format_ratio_axis(axes.xaxis)
     axes.set_xlabel(f"Gain over {shortened(ranking.baseline, _LABEL_LETTERS)}, on {count} problems")
     axes.grid(True, axis="x")
     return figure
@@ -70,14 +68,9 @@ def dimension_figure(ranking: Ranking) -> Figure | None:
             axes.plot(x, y, style["marker"], color=style["color"], markersize=4, alpha=0.65, mew=0, label=label)
     axes.set(xscale="log", yscale="log", xlabel="Mean dimension")
     axes.set_ylabel(f"Gain of {shortened(ranking.names[0], _LABEL_LETTERS)}")
-    _format_ratios(axes.xaxis)
-    _format_ratios(axes.yaxis)
+    format_ratio_axis(axes.xaxis)
+    format_ratio_axis(axes.yaxis)
     axes.set_title(f"Rank correlation {rate(correlation)}", loc="left", size=10)
     figure.legend(loc="outside lower center", ncols=2, frameon=False, markerscale=1.5)
     axes.grid(True)
     return figure
-
-
-def _format_ratios(axis: Axis) -> None:
-    format_log_axis(axis)
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))

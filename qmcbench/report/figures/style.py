@@ -139,6 +139,11 @@ def format_log_axis(axis: Axis) -> None:
     axis.set_ticks([], minor=True)
 
 
+def format_ratio_axis(axis: Axis) -> None:
+    format_log_axis(axis)
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+
+
 def _locator(low: float, high: float) -> Locator:
     """Take the roundest ticks of which enough lie in view. A very narrow range gets evenly spaced ones."""
     for multiples in ((1,), (1, 3), (1, 2, 5)):

@@ -6,11 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter
 
 from qmcbench.report.claims.judging import Claim, Paper
 from qmcbench.report.claims.rules import CONSISTENT, CONTRADICTED, INCONCLUSIVE, NOT_AS_PRINTED, REPRODUCED
-from qmcbench.report.figures.style import format_log_axis
+from qmcbench.report.figures.style import format_log_axis, format_ratio_axis
 
 _COLOURS = {
     REPRODUCED: "#009E73",
@@ -52,8 +51,7 @@ def _draw_ratios(axes: Axes, claims: list[Claim]) -> None:
     axes.set_yticks(range(len(claims)), [textwrap.fill(claim.spec.text, _LABEL_LETTERS) for claim in claims], size=8)
     axes.set_ylim(len(claims) - 0.5, -0.5)
     axes.set_xscale("log")
-    format_log_axis(axes.xaxis)
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+    format_ratio_axis(axes.xaxis)
     axes.set_xlabel("Ratio: ours with its 95 % range")
     axes.set_title("Claims in the text", loc="left", size=10)
     axes.grid(True)

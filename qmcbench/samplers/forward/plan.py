@@ -1,7 +1,7 @@
 """A proposal and an estimator, compiled for the kernel."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar, Literal
 
@@ -119,5 +119,5 @@ class ForwardPlan(Plan):
             yield partial(self._tally, points, coordinates, start, stop)
 
     def _tally(self, points: Points, coordinates: np.ndarray, start: int, stop: int) -> Tally:
-        counts = self._program.run(points, coordinates, start, stop)
-        return Tally(self._readout(counts.cells), counts.weight, counts.squared_weight, counts.log_scale, stop - start)
+        of_cells = self._program.run(points, coordinates, start, stop)
+        return replace(of_cells, sums=self._readout(of_cells.sums))

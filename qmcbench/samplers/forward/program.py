@@ -25,6 +25,7 @@ from qmcbench.samplers.forward.kernel import (
     is_read_by_selects,
 )
 from qmcbench.samplers.forward.vector_lookup import VECTOR
+from qmcbench.samplers.tally import Tally
 from qmcbench.sequences.base import FIXED_BITS, Points
 
 _PACKED_CELLS = 256
@@ -41,15 +42,6 @@ _PASSES_A_LANE = 1.0
 """A pass of permutes over a vector of samples costs about as much as one look-up in a guide table."""
 _WORTHWHILE_SHRINKING = 3
 """Leaving out repeated rows costs one more look-up a draw, which a table this many times smaller repays."""
-
-
-class Counts(NamedTuple):
-    """The weight in each cell of each scored scope, in units of exp(`log_scale`)."""
-
-    cells: np.ndarray
-    weight: float
-    squared_weight: float
-    log_scale: float
 
 
 class Program:
@@ -77,9 +69,12 @@ class Program:
             scored=self.scored,
         )
 
-    def run(self, points: Points, dimensions: np.ndarray, start: int, stop: int) -> Counts:
-        """Take the samples from `start` to `stop`. Table i draws with coordinate `dimensions[i]`."""
-        scratch = self._scratch()
+    def run(self, points: Points, dimensions: np.ndarray, start: int, stop: int) -> Tally:
+        """Take the samples from `start` to `stop`. Table i draws with coordinate `dimensions[i]`.
+
+        The tally's sums are the weight in each cell of each scored scope.
+        """
+        scratch, samples = self._scratch(), stop - start
         sums = Sums(np.zeros(self.scored.cells[-1] * LANES), np.zeros(1, TOTALS))
         sums.totals["log_scale"] = -np.inf
         while start < stop:
@@ -87,7 +82,8 @@ class Program:
             kernel.sample_tiles(self._model, dimensions, tiles, scratch, sums)
             start += tiles.length
         cells = reduce(np.add, (sums.histograms[lane::LANES] for lane in range(LANES)))
-        return Counts(cells, *sums.totals[0].item())
+        weight, squared_weight, log_scale = sums.totals[0].item()
+        return Tally(cells, weight, squared_weight, log_scale, samples)
 
     def draw(self, points: Points, dimensions: np.ndarray, start: int, stop: int) -> np.ndarray:
         """Return the samples themselves, with a row for each node."""

@@ -23,6 +23,8 @@ Evaluate = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
 _SURVIVING_SHARE = 0.35
 _EFFECTIVE_SHARE = 0.5
 """Of the particles, after each step toward the conditions and after each step of tempering."""
+_ROUGHLY = 0.05
+"""The error allowed in the log of a step of tempering. Any step is sound, and only its cost depends on it."""
 _MOST_LEVELS_TO_A_CONDITION, _MOST_STALLS = 200, 10
 """Each level keeps about a third of the prior. A condition that is not met after so many is taken to be impossible."""
 _MOST_LEVELS = 1000
@@ -208,24 +210,23 @@ class Tempering:
 
     def _cool(self, clusters: list[np.ndarray]) -> None:
         """Take the longest step that leaves enough effective particles within the clusters."""
+        from scipy.optimize import brentq  # it takes a while to import, and a plan with no evidence needs no search
+
         gains = self._gains(self._cloud)
         ordered = gains[np.concatenate(clusters)]
         sizes = np.array([len(members) for members in clusters])
         starts = sizes.cumsum() - sizes
         ordered -= np.repeat(np.maximum.reduceat(ordered, starts), sizes)
 
-        def is_safe(step: float) -> bool:
-            weights = np.exp(step * ordered)
+        def surplus(log_step: float) -> float:
+            weights = np.exp(math.exp(log_step) * ordered)
             effective = np.add.reduceat(weights, starts) ** 2 / np.add.reduceat(weights**2, starts)
-            return bool(effective.sum() >= _EFFECTIVE_SHARE * len(ordered))
+            return float(effective.sum() / len(ordered) - _EFFECTIVE_SHARE)
 
         step = left = 1 - self._inverse_temperature
-        if not is_safe(step):
-            low, high = math.log(step) - 120, math.log(step)
-            while high - low > 0.05:
-                middle = (low + high) / 2
-                low, high = (middle, high) if is_safe(math.exp(middle)) else (low, middle)
-            step = math.exp(low)
+        if surplus(math.log(left)) < 0:
+            log_safe = -math.log(-ordered.min()) - 1  # no weight then falls by a third
+            step = math.exp(brentq(surplus, log_safe, math.log(left), xtol=_ROUGHLY))
         self._inverse_temperature = 1.0 if step == left else self._inverse_temperature + step
         self._cloud.log_masses += step * gains
 

@@ -32,12 +32,11 @@ def config_schema() -> Schema:
     }
     definitions |= {f"{kind}-entry": _entry(components) for kind, components in kinds.items()}
     progression = {"type": "object", "properties": dict.fromkeys(PROGRESSION_KEYS, _SIZE)}
+    findings = {"type": ["object", "null"], "additionalProperties": {"type": ["string", "number", "boolean", "null"]}}
     typed = {kind: _one_or_more({"$ref": f"#/$defs/{kind}-entry"}) for kind in kinds} | {
         "schedule": {"anyOf": [progression | {"additionalProperties": False}, _one_or_more(_SIZE)]},
-        "evidence": {
-            "type": ["object", "null"],
-            "additionalProperties": {"type": ["string", "number", "boolean", "null"]},
-        },
+        "evidence": findings,
+        "do": findings,
         "repeats": _SIZE,
     }
     for model in (schema, definitions["Case"]):

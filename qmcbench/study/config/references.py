@@ -14,7 +14,7 @@ from qmcbench.elimination.exact import Budget, OutOfReachError, solve_exactly
 from qmcbench.elimination.gaussian import solve_gaussian
 from qmcbench.elimination.mini_buckets import refuse_impossible
 from qmcbench.estimation.networks.choice import Wishes
-from qmcbench.estimation.networks.runs import Question
+from qmcbench.estimation.networks.runs import Request
 from qmcbench.estimation.sequential import Stop, stopwatch
 from qmcbench.model.query import Query, find_node, find_state
 from qmcbench.study.problems import EXACT, FILE, SAMPLED, NetworkProblem
@@ -95,9 +95,9 @@ def _sample(problem: NetworkProblem, samples: int) -> None:
     from qmcbench.estimation.networks.summaries import DEVIATION, MEAN
 
     query = problem.subject
-    question = Question(query, query.free, derive_seed("reference", problem.identity), jobs=1)
+    request = Request(query, query.free, derive_seed("reference", problem.identity), jobs=1)
     wishes = Wishes(None, None, None, exact_may_check=False, anyway=False)
-    found = sample_hybrid(question, wishes, Stop(samples), stopwatch())
+    found = sample_hybrid(request, wishes, Stop(samples), stopwatch())
     summary, half_widths = found.summary, found.pooled.half_widths
     if found.doubt or summary is None or summary.half_widths is None or half_widths is None:
         raise InputError(f"no reference could be sampled: {found.doubt.cause if found.doubt else 'no runs ended'}.")

@@ -243,12 +243,6 @@ def error_matrix(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     return sizes, errors
 
 
-def write_results(results: Results, folder: Path) -> None:
-    for name in COLUMNS:
-        write_table(getattr(results, name), folder / f"{name}.csv")
-    write_manifest(results.manifest, folder)
-
-
 def write_table(table: pd.DataFrame, path: Path, digits: int = DIGITS) -> None:
     safe = table.assign(**{key: table[key].map(as_cell) for key in KEYS if key in table})
     safe.to_csv(path, index=False, float_format=f"%.{digits}g", lineterminator="\n", encoding="utf-8")

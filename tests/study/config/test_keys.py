@@ -122,6 +122,7 @@ def test_the_schema_accepts_our_configs_and_catches_slips(cli):
     validator.check_schema(validator.schema)
     for text in (cli("init").stdout, *(path.read_text(encoding="utf-8") for path in packaged_configs().values())):
         validator.validate(yaml.safe_load(text))
+    validator.validate({"network": "waste", "do": {"Filter": 2.5}})
     for slip in (
         {"sequense": "sobol"},
         {"sequence": {"name": "sobol", "directions": "best"}},
