@@ -15,8 +15,6 @@ from qmcbench.equations.solving import MOST_CASES, Solution, Solver, UnsolvableE
 from qmcbench.equations.supports import Supports
 from qmcbench.equations.terms import Draw, Term, draws_in, in_order, supposing, total
 
-_ENOUGH_CASES = 32
-"""Up to so many, light tails are solved for too. That only makes the weights more even."""
 _NUDGE = 1e-9
 """Of a coordinate, for a slope."""
 
@@ -45,24 +43,20 @@ def solve_for_rivals(term: Term, finding: float, first_own: int, supports: Suppo
     flowing = supports.flowing(term)
     heavy = heavy_draws(flowing)
     has_light_noise = usual[0].coordinate >= first_own and usual[0] not in heavy  # which gives each spike a slope
-    light = [draw for draw in draws_in(flowing) if draw not in heavy and draw not in usual]
-    others = [draw for draw in heavy + light if draw != usual[0]]
-    if has_light_noise or not heavy or not others:
+    rivals = {*usual, *draws_in(flowing)}
+    if has_light_noise or not heavy or len(rivals) == 1:
         return Solved(solutions, set(), [])
 
     ways = [_Way(usual, solutions)]
-    for draw in others if may_share else ():
-        cases = sum(len(way.solutions) for way in ways)
-        if cases > _ENOUGH_CASES and draw in light:
-            break
-        if cases > MOST_CASES:
+    for draw in (each for each in heavy if may_share and each != usual[0]):
+        if sum(len(way.solutions) for way in ways) > MOST_CASES:
             raise UnsolvableError
         with suppress(UnsolvableError):
             own = Solver(finding, first_own, supports, favourite=draw).solve(term)
             if any(each.draw == draw and each.is_density for each in own):
                 ways.append(_Way([draw], own))
     solved_for = {way.draws[0] for way in ways}
-    return Solved(_shared(term, ways), {*usual, *others}, [draw for draw in heavy if draw not in solved_for])
+    return Solved(_shared(term, ways), rivals, [draw for draw in heavy if draw not in solved_for])
 
 
 def heavy_draws(terms: list[Term]) -> list[Draw]:

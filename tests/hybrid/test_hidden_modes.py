@@ -98,23 +98,54 @@ def test_either_of_two_heavy_tails_explains_a_sum_whatever_else_is_seen(others):
     assert is_near(infer(hybrid(**nodes), evidence, expect="a > b", n=2**16, seed=1, jobs=1), "a > b", 0.5)
 
 
-def many_sums(seed=0):
-    """Six findings share one heavy tail. Either it is large, or all their own draws are."""
-    findings = np.array([300, 480, 700, 1000, 1500, 2000])
-    nodes = {"a": "Lognormal(0, 0.705)"} | {f"y{each}": "a + Lognormal(0, 1)" for each in range(6)}
-    answer = infer(hybrid(**nodes), dict(zip(list(nodes)[1:], findings)), expect="a > 150", n=2**16, seed=seed, jobs=1)
-    shares = special.expit(np.linspace(-20, 20, 100_001))
-    a, density = findings[0] * shares, stats.lognorm(1).logpdf
-    weights = special.softmax(
-        stats.lognorm(0.705).logpdf(a) + density(findings[:, None] - a).sum(axis=0) + np.log(shares * (1 - shares))
-    )
-    return answer, weights[a > 150].sum()
+def many_sums(findings, shared_sd, own_sd, seed=0):
+    """The findings share one heavy tail. Either it is large, or all their own draws are."""
+    nodes = {"a": f"Lognormal(0, {shared_sd})"} | {
+        f"y{each}": f"a + Lognormal(0, {own_sd})" for each in range(len(findings))
+    }
+    text = f"a > {findings[0] / 2}"
+    answer = infer(hybrid(**nodes), dict(zip(list(nodes)[1:], findings)), expect=text, n=2**15, seed=seed, jobs=1)
+    shares = special.expit(np.linspace(-25, 25, 100_001))
+    a, density = findings[0] * shares, stats.lognorm(own_sd).logpdf
+    logs = stats.lognorm(shared_sd).logpdf(a) + density(np.c_[findings] - a).sum(axis=0) + np.log(shares * (1 - shares))
+    return answer, text, special.softmax(logs)[shares > 1 / 2].sum()
 
 
-def test_a_heavy_tail_that_many_findings_share():
-    answer, truth = many_sums()
-    assert 0.2 < truth < 0.99
-    assert is_near(answer, "a > 150", truth)
+@pytest.mark.parametrize(
+    ("findings", "shared_sd", "own_sd"),
+    [([300, 480, 700, 1000, 1500, 2000], 0.705, 1), ([854.3, 854.5, 854.7], 0.986, 2.831)],
+    ids=["broad", "spike"],
+)
+def test_a_heavy_tail_that_many_findings_share(findings, shared_sd, own_sd):
+    for seed in range(3):
+        answer, text, truth = many_sums(findings, shared_sd, own_sd, seed)
+        assert 0.2 < truth < 0.99
+        assert is_near(answer, text, truth)
+
+
+def test_a_far_tail_or_a_narrow_window():
+    """The window is always the nearer, so only a search of its own finds the tail."""
+    window = f"Abs(w - 1) < {stats.norm.sf(5) / stats.norm.pdf(1) / 2}"
+    answer = infer(hybrid(x="Normal(0, 1)", w="Normal(0, 1)"), given=f"x > 5 or {window}", expect="x > 4", n=2**15)
+    assert is_near(answer, "x > 4", 0.5)
+
+
+def test_a_condition_that_is_near_but_never_holds_does_not_stall_the_search():
+    network = hybrid(x="Normal(0, 1)", w="Normal(0, 1)")
+    assert is_near(infer(network, given="x > 18 or Min(w, -3) > -2.9", expect="x > 4", n=2**15), "x > 4", 1)
+
+
+def test_conditions_in_very_different_units_count_alike():
+    given = ["Abs(1e18 * x - 12e18) < 1e15", "Abs(y / 1e18 - 12e-18) < 1e-21", "w > 12"]
+    for seed in range(3):
+        answer = infer(hybrid(**dict.fromkeys("xyw", "Normal(0, 1)")), given=given, expect="x > y", n=2**15, seed=seed)
+        assert is_near(answer, "x > y", 0.5)
+
+
+def test_a_switch_that_turns_a_sharp_gauge_on():
+    on, off = stats.norm.pdf(0), stats.norm.pdf(5e-6, scale=1e-6)
+    network = hybrid(k="Bernoulli(0.5)", x="Normal(0, 1)", y="Normal(k * x, 1e-6)")
+    assert is_near(infer(network, {"y": 5e-6}, expect="k", n=2**15), "k", on / (on + off))
 
 
 @pytest.mark.parametrize("count", ["Poisson(0.01)", "Binomial(1, 0.01)"])

@@ -25,6 +25,7 @@ _LONG_TAIL = 0.2
 _ENOUGH_FOR_ANY_TAIL = 500
 """An infinite variance never rests on so many samples."""
 _FEWEST_IN_A_TAIL = 16
+"""An index from fewer values is off by over a quarter."""
 _LARGEST_FAR_SHIFT = 0.01
 """In standard deviations: what tails that no sample reaches may add to a mean or a deviation."""
 _SMALL_SAMPLE_SHARE = 0.05

@@ -22,7 +22,15 @@ from qmcbench.samplers.diagnostics import Doubt
 from qmcbench.samplers.hybrid.branches import Branch, Hides
 from qmcbench.samplers.hybrid.lowering import Lowered
 from qmcbench.samplers.hybrid.mixture import Cluster, Gaussian, Mixture, find_clusters, log_sum
-from qmcbench.samplers.hybrid.particles import Cloud, Evaluate, Probe, Tempering, UnsettledError, gaussian_of
+from qmcbench.samplers.hybrid.particles import (
+    NEGLIGIBLE_SHARE,
+    Cloud,
+    Evaluate,
+    Probe,
+    Tempering,
+    UnsettledError,
+    gaussian_of,
+)
 from qmcbench.samplers.tally import effective_size
 from qmcbench.sequences.base import SEQUENCES
 
@@ -34,8 +42,9 @@ _EXTRA_SPREAD, _CHECKING_SPREAD = 2.0, 3.0
 """A cloud's first deviation is 1 plus this, in up to 4 dimensions. In more it is less, or the way in would be too
 long."""
 _REFINEMENTS, _REFINING_POINTS_A_PARTICLE = 2, 4
-_LIGHTEST_CLUSTER = 1e-12
+"""The first round weighs the clusters, and the second shapes them. Both together cost about one level of moves."""
 _PARTICLES_IN_A_BRANCH, _PARTICLES_A_DIMENSION = 256, 32
+"""There may be many branches, and the search of one only has to find its mode."""
 _THIN_BRANCH = 0.1
 """A branch that seems to hold a smaller share of the posterior is searched."""
 _FEWEST_IN_A_BRANCH = 100
@@ -49,8 +58,9 @@ _GUESSED_MASS = 0.01
 _TYPICAL_SAMPLES = 2**16
 """The fit is checked for so many, and mended if it falls short."""
 _MOST_FITS = 4
+"""Each costs a whole search. What is still neglected after them is a doubt."""
 _NEGLECTED_WEIGHT = 20
-"""Times the mean weight."""
+"""Times the mean weight. A point that weighs more lies where the mixture is far too thin."""
 
 _UNCHECKED = "so a mode that all runs missed cannot be ruled out"
 _NOT_FOUND = Doubt(
@@ -316,7 +326,7 @@ def _refitted(clusters: list[Cluster], points: np.ndarray, weights: np.ndarray) 
     logs = np.array([each.gaussian.log_density(points) + math.log(max(each.mass, TINY)) for each in clusters])
     refitted = []
     for (gaussian, _), shares in zip(clusters, np.exp(logs - log_sum(logs)) * weights):
-        if (mass := float(shares.sum())) < _LIGHTEST_CLUSTER:
+        if (mass := float(shares.sum())) < NEGLIGIBLE_SHARE:
             continue
         effective = effective_size(shares)
         new = Gaussian.fitted(points, shares / mass, effective)

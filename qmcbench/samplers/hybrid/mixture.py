@@ -7,10 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from qmcbench.core.threads import one_blas_thread
+from qmcbench.equations.distributions import TINY
 from qmcbench.equations.normal import normal_quantiles
 
 _MOST_CLUSTERS = 24
+"""Each costs two densities at every sample, and takes at least two slots."""
 _FEWEST_IN_A_CLUSTER = 6
+"""Fewer are mostly copies of one particle."""
 _BIMODAL = 0.6
 """Sarle's coefficient is 1/3 for a normal distribution, 5/9 for a uniform or an exponential one, and 1 for two
 points."""
@@ -19,8 +22,7 @@ _WIDE_GAP, _CHANCE_GAP = 0.05, 40
 _PRIOR_SHARE, _WIDE_SHARE = 1 / 32, 1 / 8
 """The prior bounds every weight. The wide components cover the tails that a Gaussian lacks."""
 _WIDENING = 3.0
-_EVEN_SHARE = 0.2
-"""This much of the points is dealt out evenly among the clusters, so that a light one is well sampled too."""
+"""Of a deviation. A wide component then reaches past a tail that is exponential, and still meets the middle."""
 _SLOTS = 256
 """Shares are multiples of one over this. A component's points are then a few whole digital nets."""
 
@@ -52,10 +54,15 @@ class Gaussian:
 
     def widened(self) -> "Gaussian":
         """Widen the directions that the evidence has narrowed, toward the prior."""
-        variances, axes = np.linalg.eigh(self.covariance)
-        variances = np.maximum(variances, 1e-14 * variances.max())
+        variances, axes = principal_axes(self.covariance)
         wider = np.maximum(np.minimum(_WIDENING**2 * variances, 1), variances * _WIDENING ** (2 / len(variances)))
         return Gaussian(self.mean, (axes * wider) @ axes.T)
+
+
+def principal_axes(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the variances, and a column for each axis. Below some 50 epsilons of the largest, a variance is noise."""
+    variances, axes = np.linalg.eigh(covariance)
+    return np.maximum(variances, 1e-14 * variances.max()), axes
 
 
 def log_prior(points: np.ndarray) -> np.ndarray:
@@ -70,8 +77,7 @@ def _without_noise(covariance: np.ndarray, effective: float) -> np.ndarray:
         return own * covariance + (1 - own) * np.diag(np.diag(covariance))
     if dimension**2 < 2 * effective:
         return covariance
-    variances, axes = np.linalg.eigh(covariance)
-    variances = np.maximum(variances, 1e-14 * variances.max())
+    variances, axes = principal_axes(covariance)
     spread, middle = math.sqrt(dimension / effective), np.median(variances)
     is_noise = (variances > middle * (1 - spread) ** 2) & (variances < middle * (1 + spread) ** 2)
     if is_noise.any():
@@ -137,7 +143,7 @@ class Mixture:
     def __init__(self, clusters: list[Cluster], dimension: int) -> None:
         self.clusters = clusters = sorted(clusters, key=lambda cluster: -cluster.mass)[: 2 * _MOST_CLUSTERS]
         masses = np.array([cluster.mass for cluster in clusters])
-        shares = (1 - _EVEN_SHARE) * masses / (masses.sum() or 1) + _EVEN_SHARE / max(1, len(clusters))
+        shares = np.maximum(masses / (masses.sum() or 1), TINY)  # rounded up, so each has a slot
         close = np.ceil(shares * (1 - _WIDE_SHARE - _PRIOR_SHARE) * _SLOTS)
         slots = np.array([*close, *np.ceil(shares * _WIDE_SHARE * _SLOTS), _PRIOR_SHARE * _SLOTS], int)
         while slots.sum() != _SLOTS:

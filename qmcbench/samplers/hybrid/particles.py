@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qmcbench.equations.distributions import TINY
-from qmcbench.samplers.hybrid.mixture import Gaussian, Mixture, find_clusters, log_prior, log_sum
+from qmcbench.samplers.hybrid.mixture import Gaussian, Mixture, find_clusters, log_prior, log_sum, principal_axes
 from qmcbench.samplers.resampling import systematic_parents
 
 Evaluate = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
@@ -32,14 +32,13 @@ _MOST_LEVELS = 1000
 _FEWEST_MOVES, _MOST_MOVES, _ENOUGH_TRAVEL = 2, 10, 0.5
 """A level's moves end once the particles have renewed about this share of their variance."""
 _USUAL_ACCEPTANCE = 0.3
+"""Near the best rate of a random walk, which is 0.23 in many dimensions and 0.44 in one."""
 _NARROW_VARIANCE, _EXTRA_VARIANCE = 0.5, 3.0
 """The prior's variance is 1. The extra is shared among the narrow directions, so that moves are still accepted."""
 _SPREADING_LEVELS = 5
-_LEVELS_FOR_A_STRAY, _NEGLIGIBLE_SHARE = 32, 1e-12
-"""A cluster that lies too low to hold this share of the posterior is waited for only so long. It is usually on its way
-to a mode that others have reached."""
-_FEWEST_FOR_A_SHAPE = 8
-"""Different particles, beyond one for each dimension."""
+"""Enough for copies of one particle to part. Weighted points refine their shape afterwards."""
+NEGLIGIBLE_SHARE = 1e-12
+"""A cluster that lies too low to hold this share of the posterior is not waited for, and is dropped."""
 _GROWTH, _BY_CHANCE = 1.2, 2.5
 """A cluster has not settled while it widens by this factor, or its mean log density rises, by more than so many
 standard errors."""
@@ -100,7 +99,7 @@ class Cloud:
         Their masses cannot say, since those of particles that lagged in the tempering are far too low.
         """
         heights = self.log_weights[members] + log_prior(self.scores[:, members])
-        return bool(heights.max() + len(self.scores) / 2 > log_z + math.log(_NEGLIGIBLE_SHARE))
+        return bool(heights.max() + len(self.scores) / 2 > log_z + math.log(NEGLIGIBLE_SHARE))
 
     def probe(self, mixture: Mixture | None, is_whole: bool = True) -> Probe:
         """With no mixture, it is for the network's own tables."""
@@ -153,11 +152,11 @@ class Tempering:
 
     def _settled(self, places: list[slice], log_z: float) -> Cloud:
         """A cluster that stems from a few particles is too narrow, and lags. Move on while any grows or climbs."""
-        for level in range(_MOST_LEVELS):
+        for _ in range(_MOST_LEVELS):
             scores, heights = self._cloud.scores.copy(), self._log_density(self._cloud)
             self._move(places)
             climbs = self._log_density(self._cloud) - heights
-            awaited = [each for each in places if level < _LEVELS_FOR_A_STRAY or self._cloud.may_matter(log_z, each)]
+            awaited = [each for each in places if self._cloud.may_matter(log_z, each)]
             if not any(_is_unsettled(scores[:, each], self._cloud.scores[:, each], climbs[each]) for each in awaited):
                 self._cloud.log_masses += self._log_total
                 return self._cloud
@@ -280,11 +279,8 @@ class Tempering:
         """
         if not np.ptp(points, axis=1).all():  # copies of one particle have no spread to go by
             return Gaussian(points.mean(axis=1), np.eye(len(points)) * (0.1 * self._spread) ** 2)
-        if len(np.unique(points[0])) < _FEWEST_FOR_A_SHAPE + len(points):  # their flat would hold all later moves
-            return Gaussian(points.mean(axis=1), np.diag((1 + _EXTRA_VARIANCE) * points.var(axis=1)))
         gaussian = gaussian_of(points)
-        variances, axes = np.linalg.eigh(gaussian.covariance)
-        variances = np.maximum(variances, 1e-14 * variances.max())
+        variances, axes = principal_axes(gaussian.covariance)
         is_narrow = variances < _NARROW_VARIANCE
         variances[is_narrow] *= 1 + _EXTRA_VARIANCE / max(1, is_narrow.sum())
         return Gaussian(gaussian.mean, (axes * variances) @ axes.T)

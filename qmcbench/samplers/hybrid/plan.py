@@ -30,6 +30,7 @@ from qmcbench.sequences.base import SEQUENCES, Points, Sequence
 from qmcbench.sequences.directions import default_sequence
 
 TRIAL_POINTS = 1024
+"""They place a 5 % quantile to within a window that its fine bins can resolve."""
 _BLOCK_NUMBERS = 2**17
 """The registers of a block take 1 MiB, and stay in the second cache."""
 _SMALLEST_BLOCK, _LARGEST_BLOCK = 1024, 8192
@@ -40,6 +41,7 @@ _MOST_ROWS_SCORED = 4096
 _HEAVIEST_WEIGHTS = 0.7
 """Past this Pareto index, importance sampling needs an impractical N (Vehtari and others, 2024)."""
 _POINTS_IN_A_TAIL = 2
+"""A pole shows at nearly any point, and there are four tails for each heavy draw."""
 _NEGLIGIBLE_LOG_RATIO = -20.0
 """A fitted proposal reaches points that the network itself gives less than this. A fault there is let pass."""
 
