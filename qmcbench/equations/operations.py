@@ -201,13 +201,13 @@ class Increasing(Operation):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.roots = [lambda y: [Root(self.inverse(y), self.ends_passed(y))]]
+        self.roots = [lambda y: [Root(self.inverse(y), (self.reaches(y),))]]
 
-    def ends_passed(self, value: Term) -> tuple[Term, Term]:
-        """Return the conditions that a value is past the low end of the image, and short of its high end."""
+    def reaches(self, value: Term) -> Term:
         low, high = self.image
         inside = at_most if self.reaches_its_ends else less
-        return inside(low, value) if low > -math.inf else TRUE, inside(value, high) if high < math.inf else TRUE
+        above = inside(low, value) if low > -math.inf else TRUE
+        return above & inside(value, high) if high < math.inf else above
 
 
 @dataclass(eq=False, kw_only=True)
@@ -394,13 +394,8 @@ Increasing("Atan(x)", np.arctan, derivative=lambda x, y: 1 / (1 + x**2), inverse
 _arcsinh: Operation = Operation("arcsinh(x)", np.arcsinh, derivative=lambda x, y: 1 / cosh(y), is_internal=True)
 sinh: Operation = Increasing("Sinh(x)", np.sinh, derivative=lambda x, y: cosh(x), inverse=_arcsinh, stretches=[0])
 cosh: Operation = Operation("Cosh(x)", np.cosh, derivative=lambda x, y: sinh(x))
-Increasing(
-    "Tanh(x)",
-    np.tanh,
-    derivative=lambda x, y: 1 - y**2,
-    inverse=lambda y: 0.5 * ln((1 + y) / (1 - y)),
-    image=Interval(-1, 1),
-)
+_arctanh = Operation("arctanh(x)", np.arctanh, derivative=lambda x, y: 1 / (1 - x**2), is_internal=True)
+Increasing("Tanh(x)", np.tanh, derivative=lambda x, y: 1 - y**2, inverse=_arctanh, image=Interval(-1, 1))
 
 
 # Comparisons and logic. Any value but 0 is true.

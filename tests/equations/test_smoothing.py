@@ -7,6 +7,8 @@ import pytest
 from scipy import stats
 
 from qmcbench import infer
+from qmcbench.equations.operations import Increasing
+from qmcbench.equations.terms import OPERATIONS
 from tests.hybrid.networks import hybrid
 
 RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -54,3 +56,28 @@ def test_each_side_of_a_point_mass(function, flat):
 def test_the_moments_of_sums_and_products(equation, mean, variance):
     summary = infer(hybrid(x=equation), n=2**10).summaries["x"]
     assert (summary["mean"], summary["sd"] ** 2) == pytest.approx((mean, variance))
+
+
+@pytest.mark.parametrize(
+    "function", [name for name, each in OPERATIONS.items() if isinstance(each, Increasing)] + ["1 + 3 * "]
+)
+@pytest.mark.parametrize("later", ["base + k * Uniform(0, 0.3)", "If(k, base + Uniform(0, 0.3), base)"])
+def test_a_tie_is_not_broken_by_undoing_a_step(function, later):
+    nodes = {"base": "Uniform(0.1, 0.6)", "k": "Bernoulli(0.3)", "later": later}
+    network = hybrid(**nodes, a=f"{function}(base)", b=f"{function}(later)")
+    answer = infer(network, expect=["b > a", "b >= a"], n=2**12)
+    assert list(answer.expectations.values()) == pytest.approx([0.3, 1], abs=3e-3)
+
+
+@pytest.mark.parametrize("where", [25, -25, 1e-6])
+def test_a_point_mass_where_a_function_loses_its_digits(where):
+    network = hybrid(k="Bernoulli(0.3)", x=f"If(k, {where}, Uniform(1, 2))")
+    answer = infer(network, expect=[f"Tanh(x) >= Tanh({where})", f"Tanh(x) > Tanh({where})"], n=2**12)
+    at_least, above = answer.expectations.values()
+    assert at_least - above == pytest.approx(0.3, abs=3e-3)
+
+
+def test_a_fractional_power_of_a_count_is_whole_where_it_should_be():
+    answer = infer(hybrid(n="Poisson(5)"), expect="Truncate(n^1.5)", n=2**14)
+    truth = sum(math.isqrt(count**3) * stats.poisson.pmf(count, 5) for count in range(60))
+    assert answer.expectations["Truncate(n^1.5)"] == pytest.approx(truth, abs=0.02)
