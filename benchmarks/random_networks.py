@@ -18,7 +18,7 @@ from benchmarks.harness import empty_cache
 from benchmarks.rows import Figure, Row, at_least, at_most
 from tests.oracle.questions import verdicts
 
-FIRST_SEED, NETWORKS = 200_000, 3000
+FIRST_SEED, NETWORKS = 400_000, 3000
 """A seed that showed a fault is a test from then on, and no evidence. So move on to fresh ones after a fix."""
 _CAUSES = {
     "cannot be solved": "a finding whose equation cannot be solved",

@@ -35,6 +35,7 @@ _SAME = 1e-12
 _SECONDS_AN_ENTRY, _SECONDS_A_COMPONENT = 3e-9, 4e-6
 """For one pass over an entry of A, and for finding the quantiles of a mixture."""
 _COPIES_OF_A = 3
+"""A itself, and two temporaries of a projection."""
 _ROUNDING = 1e-13
 """A distribution function that is this close to a level has reached it."""
 _NOISE, _OFFSET = -1, -2

@@ -13,6 +13,7 @@ from qmcbench.core.jit import inlined, inner_loop
 _SMALLEST_TAIL = 2.0**-106
 """A share of 0 or 1 is read as this far from it, which is beyond any other coordinate."""
 _CENTRAL_REACH = 8.0
+"""The range of w that the first fit covers."""
 # Chebyshev fits, made with mpmath's chebyfit, highest power first. The tests compare both functions with SciPy's.
 _QUANTILE = np.array([
     -7.027724799170994e-08, -4.113440727867731e-07, 1.4874499966485086e-06, 1.5041166645566898e-06,

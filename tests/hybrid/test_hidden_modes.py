@@ -123,6 +123,15 @@ def test_a_heavy_tail_that_many_findings_share(findings, shared_sd, own_sd):
         assert is_near(answer, text, truth)
 
 
+def test_modes_that_lie_apart_along_a_sum_of_many_draws():
+    nodes = {f"x{each}": "Normal(0.2, 1)" for each in range(20)}
+    total = " + ".join(nodes)
+    network = hybrid(**nodes, y=f"Normal(({total})^2, 0.5)")
+    for seed in range(3):
+        answer = infer(network, {"y": 80}, expect=f"{total} < 0", n=2**15, seed=seed, jobs=1)
+        assert is_near(answer, f"{total} < 0", special.expit(-0.4 * math.sqrt(80)))
+
+
 def test_a_far_tail_or_a_narrow_window():
     """The window is always the nearer, so only a search of its own finds the tail."""
     window = f"Abs(w - 1) < {stats.norm.sf(5) / stats.norm.pdf(1) / 2}"

@@ -30,6 +30,7 @@ from qmcbench.samplers.hybrid.particles import (
     Tempering,
     UnsettledError,
     gaussian_of,
+    steep_directions,
 )
 from qmcbench.samplers.tally import effective_size
 from qmcbench.sequences.base import SEQUENCES
@@ -134,8 +135,11 @@ class Search:
     def fit(self, seed: int) -> Fit:
         if not self._dimension:  # nothing is drawn above the evidence, so there is no mode to miss
             return Fit(self._mixture, None)
+        if not self._count:
+            return Fit(self._mixture, None, failure=_too_many_draws(self._dimension))
         try:
             with one_blas_thread(), np.errstate(all="ignore"):
+                self._directions = steep_directions(self._posterior, self._dimension, derive_seed(seed, "directions"))
                 return self._checked_fit(seed)
         except _SearchFailedError as error:
             return Fit(self._mixture, None, failure=error.doubt)
@@ -144,17 +148,17 @@ class Search:
 
     def _checked_fit(self, seed: int) -> Fit:
         """Each check is a fresh search. What it finds neglected gets components of its own, and is checked again."""
-        clusters = _clusters_of(self._whole_posterior(derive_seed(seed, "fit"), _EXTRA_SPREAD))
+        clusters = self._clusters_of(self._whole_posterior(derive_seed(seed, "fit"), _EXTRA_SPREAD))
         branches: tuple[Cloud, ...] = ()
         if self._lowered.branches:
             branches = self._in_other_branches(clusters, seed)
-            clusters += [each for cloud in branches for each in _clusters_of(cloud, _GUESSED_MASS)]
+            clusters += [each for cloud in branches for each in self._clusters_of(cloud, _GUESSED_MASS)]
         self._status = progress.Status("Checking the fit to the posterior")
         for attempt in range(_MOST_FITS):
             mixture, log_z, sample = self._refined(clusters, derive_seed(seed, "refine", attempt))
             self._mixture = mixture
             check = self._whole_posterior(derive_seed(seed, "check", attempt), _CHECKING_SPREAD)
-            if overlooked := _overlooked(check, mixture, log_z):
+            if overlooked := self._overlooked(check, mixture, log_z):
                 its_seed = derive_seed(seed, "overlooked", attempt)
                 mixture, log_z, sample = self._refined(mixture.clusters + overlooked, its_seed)
             fit = Fit(mixture, check, branches, sample)
@@ -169,13 +173,11 @@ class Search:
             clusters = list(mixture.clusters)
             if neglected := self._neglected(found, mixture, log_z, derive_seed(seed, "mend", attempt)):
                 share = probe.share(log_z) * float(found.masses[_is_neglected(found, mixture, log_z)].sum())
-                clusters += _clusters_of(neglected, share)
+                clusters += self._clusters_of(neglected, share)
         return fit
 
     def _whole_posterior(self, seed: int, extra_spread: float) -> Cloud:
-        if not self._count:
-            raise _SearchFailedError(_too_many_draws(self._dimension))
-        cloud = Tempering(self._posterior, self._spread(extra_spread), self._dimension, self._count, seed).run()
+        cloud = Tempering(self._posterior, self._directions, self._spread(extra_spread), self._count, seed).run()
         if cloud is None:
             raise _SearchFailedError(_NOT_FOUND)
         return cloud
@@ -210,10 +212,12 @@ class Search:
             return None
         taken = total(each.branch.condition for each in rare)
         lured = self._evaluator(self._lowered.log_weight - self._lowered.log_correction + _LURE * taken)
-        cloud = self._side_search(lured, seed).run(log_z=math.inf)  # it is only a start, and need not settle
+        luring = Tempering(lured, self._directions, self._spread(), self._count, seed)  # few particles get all the way
+        cloud = luring.run(log_z=math.inf)  # it is only a start, and need not settle
+        cloud = cloud and cloud.taken(np.argsort(-cloud.log_weights, kind="stable")[: self._count_in_a_branch])
         cloud = cloud and self._side_search(self._posterior, derive_seed(seed, "let go")).let_go(cloud.scores, log_z)
         cloud = cloud and self._neglected(cloud, mixture, log_z, derive_seed(seed, "spread"))
-        sample = cloud and self._refined(_clusters_of(cloud), derive_seed(seed, "weigh"), rounds=1)[2]
+        sample = cloud and self._refined(self._clusters_of(cloud), derive_seed(seed, "weigh"), rounds=1)[2]
         if cloud is None or sample is None:
             return None
         # No tempering led here, so weighted points around the cloud have to tell its mass.
@@ -224,7 +228,7 @@ class Search:
         return cloud
 
     def _side_search(self, evaluate: Evaluate, seed: int) -> Tempering:
-        return Tempering(evaluate, self._spread(), self._dimension, self._count_in_a_branch, seed)
+        return Tempering(evaluate, self._directions, self._spread(), self._count_in_a_branch, seed)
 
     def _shares_of_branches(self, sample: Cloud, seed: int) -> list[_Shares]:
         """Several nodes may branch on the same condition. The points of a start tell which are the same."""
@@ -248,8 +252,27 @@ class Search:
         members = np.flatnonzero(is_neglected(found))
         if not len(members):
             return None
-        tempering = Tempering(self._posterior, 1.0, self._dimension, self._count, seed)
+        tempering = Tempering(self._posterior, self._directions, 1.0, self._count, seed)
         return tempering.spread_out(found, members, is_neglected)
+
+    def _overlooked(self, check: Cloud, mixture: Mixture, log_z: float) -> list[Cluster]:
+        """Return the check's clusters that lie high, and away from the mixture.
+
+        One that reached its mode late has far too low a mass to raise a doubt. Weighted points must weigh it.
+        """
+        is_neglected = _is_neglected(check, mixture, log_z)
+        return [
+            Cluster(gaussian_of(check.scores[:, members]), _GUESSED_MASS)
+            for members in find_clusters(check.scores, self._directions)
+            if is_neglected[members].mean() > 1 / 2 and check.may_matter(log_z, members)
+        ]
+
+    def _clusters_of(self, cloud: Cloud, share: float = 1.0) -> list[Cluster]:
+        masses = share * cloud.masses
+        return [
+            Cluster(gaussian_of(cloud.scores[:, members]), float(masses[members].sum()))
+            for members in find_clusters(cloud.scores, self._directions)
+        ]
 
     def _evaluator(self, log_weight: Term, *shortfalls: Term) -> Evaluate:
         """All the work of a search passes through here, so this is where it keeps to its time."""
@@ -293,32 +316,11 @@ def _is_neglected(cloud: Cloud, mixture: Mixture, log_z: float) -> np.ndarray:
     return cloud.probe(mixture).log_weights > log_z + math.log(_NEGLECTED_WEIGHT)
 
 
-def _overlooked(check: Cloud, mixture: Mixture, log_z: float) -> list[Cluster]:
-    """Return the check's clusters that lie high, and away from the mixture.
-
-    One that reached its mode late has far too low a mass, so it would raise no doubt. Weighted points must weigh it.
-    """
-    is_neglected = _is_neglected(check, mixture, log_z)
-    return [
-        Cluster(gaussian_of(check.scores[:, members]), _GUESSED_MASS)
-        for members in find_clusters(check.scores)
-        if is_neglected[members].mean() > 1 / 2 and check.may_matter(log_z, members)
-    ]
-
-
 def _too_many_draws(count: int) -> Doubt:
     return Doubt(
         f"the evidence depends on {count:,} draws, and the search takes at most {MOST_DIMENSIONS:,}, {_UNCHECKED}",
         "Merge draws, as a sum of normals is one normal, or ask with fewer findings. More time will not help",
     )
-
-
-def _clusters_of(cloud: Cloud, share: float = 1.0) -> list[Cluster]:
-    masses = share * cloud.masses
-    return [
-        Cluster(gaussian_of(cloud.scores[:, members]), float(masses[members].sum()))
-        for members in find_clusters(cloud.scores)
-    ]
 
 
 def _refitted(clusters: list[Cluster], points: np.ndarray, weights: np.ndarray) -> list[Cluster]:

@@ -85,28 +85,28 @@ def _without_noise(covariance: np.ndarray, effective: float) -> np.ndarray:
     return (axes * variances) @ axes.T
 
 
-def find_clusters(points: np.ndarray) -> list[np.ndarray]:
-    """Halve the cloud wherever it has two humps or a gap, along a coordinate or a principal axis."""
+def find_clusters(points: np.ndarray, directions: np.ndarray) -> list[np.ndarray]:
+    """Halve the cloud wherever it has two humps or a gap: along a coordinate, a principal axis, or a given row."""
     most = min(_MOST_CLUSTERS, max(1, points.shape[1] // (3 * len(points))))
     waiting = [np.arange(points.shape[1])]
     done: list[np.ndarray] = []
     while waiting and len(waiting) + len(done) < most:
         members = waiting.pop(0)
-        if (is_below := _split(points[:, members])) is None:
+        if (is_below := _split(points[:, members], directions)) is None:
             done.append(members)
         else:
             waiting += [members[is_below], members[~is_below]]
     return done + waiting
 
 
-def _split(points: np.ndarray) -> np.ndarray | None:
+def _split(points: np.ndarray, directions: np.ndarray) -> np.ndarray | None:
     dimension, count = points.shape
     if count < max(8 * _FEWEST_IN_A_CLUSTER, 3 * dimension):
         return None
     centred = points - points.mean(axis=1, keepdims=True)
     axes = np.linalg.eigh(centred @ centred.T).eigenvectors
     axes *= np.where(np.arange(1, dimension + 1) @ axes < 0, -1, 1)  # LAPACK's signs depend on the processor
-    views = np.vstack([centred, axes.T @ centred])
+    views = np.vstack([centred, axes.T @ centred, directions @ centred])
     views /= np.sqrt(np.einsum("ij,ij->i", views, views) / count)[:, None] + 1e-150
     ordered = np.sort(views, axis=1)[:, _FEWEST_IN_A_CLUSTER - 1 : 1 - _FEWEST_IN_A_CLUSTER]
 

@@ -9,6 +9,7 @@ at lower weights, so that a light mode is not lost.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ Evaluate = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
 _SURVIVING_SHARE = 0.35
 _EFFECTIVE_SHARE = 0.5
 """Of the particles, after each step toward the conditions and after each step of tempering."""
+_PROBED_POINTS, _NUDGE = 8, 1e-6
+"""Each point costs an evaluation for every score. The nudge is far above rounding, and below any curvature."""
 _ROUGHLY = 0.05
 """The error allowed in the log of a step of tempering. Any step is sound, and only its cost depends on it."""
 _MOST_LEVELS_TO_A_CONDITION, _MOST_STALLS = 200, 10
@@ -37,8 +40,11 @@ _NARROW_VARIANCE, _EXTRA_VARIANCE = 0.5, 3.0
 """The prior's variance is 1. The extra is shared among the narrow directions, so that moves are still accepted."""
 _SPREADING_LEVELS = 5
 """Enough for copies of one particle to part. Weighted points refine their shape afterwards."""
-NEGLIGIBLE_SHARE = 1e-12
-"""A cluster that lies too low to hold this share of the posterior is not waited for, and is dropped."""
+_LEVELS_FOR_A_STRAY, NEGLIGIBLE_SHARE = 32, 1e-12
+"""A cluster that lies too low to hold this share of the posterior is waited for only so long. It is usually on its way
+to a mode that others have reached."""
+_FEWEST_FOR_A_SHAPE = 8
+"""Different particles, beyond one for each dimension."""
 _GROWTH, _BY_CHANCE = 1.2, 2.5
 """A cluster has not settled while it widens by this factor, or its mean log density rises, by more than so many
 standard errors."""
@@ -107,6 +113,20 @@ class Cloud:
         return Probe(self.masses, self.log_weights + shift, math.inf if is_whole else float(log_sum(self.log_masses)))
 
 
+def steep_directions(evaluate: Evaluate, dimension: int, seed: int) -> np.ndarray:
+    """Return a row for each direction in which the evidence pulls, from differences at a few points.
+
+    Where it reads a sum of many draws, its modes lie apart along no coordinate, and along no principal axis either.
+    """
+    points = np.random.default_rng(seed).standard_normal((dimension, _PROBED_POINTS, 1))
+    nudged = points + _NUDGE * np.eye(dimension, dimension + 1)[:, None]
+    log_weights, _, shortfalls = evaluate(nudged.reshape(dimension, -1))
+    heights = np.where(log_weights > -np.inf, log_weights, -shortfalls.sum(axis=0)).reshape(_PROBED_POINTS, -1)
+    slopes = heights[:, :-1] - heights[:, -1:]
+    slopes = np.nan_to_num(slopes / np.abs(slopes).max(axis=1, keepdims=True))
+    return slopes[slopes.any(axis=1)]
+
+
 def gaussian_of(points: np.ndarray) -> Gaussian:
     """About half the particles are near copies of others."""
     count = points.shape[1]
@@ -116,8 +136,11 @@ def gaussian_of(points: np.ndarray) -> Gaussian:
 class Tempering:
     """At each level the density is start(z) · (posterior(z) ÷ start(z))^β, where the shortfall is at most a limit."""
 
-    def __init__(self, evaluate: Evaluate, spread: float, dimension: int, count: int, seed: int) -> None:
+    def __init__(self, evaluate: Evaluate, directions: np.ndarray, spread: float, count: int, seed: int) -> None:
+        """Each row of `directions` is one along which to look for clusters."""
+        dimension = directions.shape[1]
         self._evaluate, self._spread = evaluate, spread
+        self._find_clusters = partial(find_clusters, directions=directions)
         self._generator = np.random.default_rng(seed)
         self._inverse_temperature, self._limit = 0.0, math.inf
         self._log_total = dimension * math.log(spread) - math.log(count)
@@ -131,7 +154,7 @@ class Tempering:
         if not self._meets_the_conditions():
             return None
         for _ in range(_MOST_LEVELS):
-            clusters = find_clusters(self._cloud.scores)
+            clusters = self._find_clusters(self._cloud.scores)
             self._cool(clusters)
             places = self._resample(clusters)
             self._move(places)
@@ -145,18 +168,18 @@ class Tempering:
             stalls = 0 if self._tighten() else stalls + 1
             alive = np.flatnonzero(self._cloud.log_masses > -np.inf)
             if self._limit > 0 or len(alive) < len(self._cloud.steps):
-                self._move(self._resample([alive[each] for each in find_clusters(self._cloud.scores[:, alive])]))
+                self._move(self._resample([alive[each] for each in self._find_clusters(self._cloud.scores[:, alive])]))
             if self._limit == 0 or stalls > _MOST_STALLS:
                 break
         return self._limit == 0
 
     def _settled(self, places: list[slice], log_z: float) -> Cloud:
         """A cluster that stems from a few particles is too narrow, and lags. Move on while any grows or climbs."""
-        for _ in range(_MOST_LEVELS):
+        for level in range(_MOST_LEVELS):
             scores, heights = self._cloud.scores.copy(), self._log_density(self._cloud)
             self._move(places)
             climbs = self._log_density(self._cloud) - heights
-            awaited = [each for each in places if self._cloud.may_matter(log_z, each)]
+            awaited = [each for each in places if level < _LEVELS_FOR_A_STRAY or self._cloud.may_matter(log_z, each)]
             if not any(_is_unsettled(scores[:, each], self._cloud.scores[:, each], climbs[each]) for each in awaited):
                 self._cloud.log_masses += self._log_total
                 return self._cloud
@@ -166,7 +189,7 @@ class Tempering:
         """Let particles from elsewhere settle in the nearest modes of the posterior. Their masses mean nothing."""
         self._cloud = self._evaluated(scores)
         self._inverse_temperature, self._limit = 1.0, 0.0
-        return self._settled(self._resample(find_clusters(scores)), log_z)
+        return self._settled(self._resample(self._find_clusters(scores)), log_z)
 
     def spread_out(self, posterior: Cloud, members: np.ndarray, is_allowed: Callable[[Cloud], np.ndarray]) -> Cloud:
         """Let copies of a few particles fill the part of the posterior that is allowed."""
@@ -174,7 +197,7 @@ class Tempering:
         self._inverse_temperature, self._limit = 1.0, 0.0
         self._move(self._resample([members]))
         for _ in range(_SPREADING_LEVELS):
-            self._move(self._resample(find_clusters(self._cloud.scores)))
+            self._move(self._resample(self._find_clusters(self._cloud.scores)))
         return self._cloud
 
     def _evaluated(self, scores: np.ndarray) -> Cloud:
@@ -279,6 +302,8 @@ class Tempering:
         """
         if not np.ptp(points, axis=1).all():  # copies of one particle have no spread to go by
             return Gaussian(points.mean(axis=1), np.eye(len(points)) * (0.1 * self._spread) ** 2)
+        if len(np.unique(points[0])) < _FEWEST_FOR_A_SHAPE + len(points):  # their flat would hold all later moves
+            return Gaussian(points.mean(axis=1), np.diag((1 + _EXTRA_VARIANCE) * points.var(axis=1)))
         gaussian = gaussian_of(points)
         variances, axes = principal_axes(gaussian.covariance)
         is_narrow = variances < _NARROW_VARIANCE

@@ -34,6 +34,7 @@ TRIAL_POINTS = 1024
 _BLOCK_NUMBERS = 2**17
 """The registers of a block take 1 MiB, and stay in the second cache."""
 _SMALLEST_BLOCK, _LARGEST_BLOCK = 1024, 8192
+"""Below the first, the work in Python between blocks shows. Past the second, nothing more is gained."""
 _PIECE_NUMBERS = 2**23
 """Coordinates in one piece of work, or some tens of milliseconds."""
 _MOST_ROWS_SCORED = 4096
