@@ -484,6 +484,11 @@ def is_whole(value: Term) -> Term:
     return equal(truncated(value), value)
 
 
+def _toward_zero(value: Any) -> np.ndarray:
+    """What is whole on paper stays so, as 0.3 / 0.1 and 4^1.5 do."""
+    return np.where(is_equal(value, np.rint(value)), np.rint(value), np.trunc(value))
+
+
 def _of_whole_numbers(usage: str, compute: Callable[..., Any]) -> Step:
     def checked(*values: Any) -> np.ndarray:
         are_whole = [(value == np.floor(value)) & (np.abs(value) <= _LARGEST_WHOLE) for value in values]
@@ -520,7 +525,7 @@ Step("Sign(x)", np.sign, image=Interval(-1, 1), edges=lambda y: (0, 0))
 rounded = Step(
     "Round(x)", lambda x: np.trunc(x + np.copysign(np.nextafter(0.5, 0), x)), edges=lambda y: (y - 0.5, y + 0.5)
 )
-truncated = Step("Truncate(x)", np.trunc, edges=lambda y: (y - (y <= 0), y + (y >= 0)))
+truncated = Step("Truncate(x)", _toward_zero, edges=lambda y: (y - (y <= 0), y + (y >= 0)))
 _of_whole_numbers("Fact(n)", special.factorial)
 _of_whole_numbers("FactDouble(n)", _double_factorial)
 _of_whole_numbers("Combin(n, k)", special.comb)

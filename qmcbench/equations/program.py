@@ -231,7 +231,7 @@ def _recipe_for(term: Term) -> _Recipe:
         return _Recipe(kernel.AFFINE, (multiplied,), (0.0, factor, 0.0))
     if op in _IN_THE_KERNEL:
         return _Recipe(_IN_THE_KERNEL[op], (*arguments, _NAN) if op == "valid" else arguments)
-    if op == "^" and arguments[1].is_constant() and arguments[1].data % 1 and not arguments[0].has_steps:
+    if op == "^" and arguments[1].is_constant() and arguments[1].data % 1:
         return _Recipe(_SAME_VALUE, (_fractional_power(arguments[0], arguments[1].data),))
     if op == "draw":
         return _draw(term)
@@ -243,7 +243,7 @@ def _recipe_for(term: Term) -> _Recipe:
 
 
 def _fractional_power(base: Term, power: float) -> Term:
-    """A whole power, or one of a count, is left to NumPy, since a later step may need it to the last digit."""
+    """A whole power is left to NumPy, since a comparison may need it to the last digit."""
     return sqrt(base) if power == 0.5 else exp(power * ln(base))
 
 

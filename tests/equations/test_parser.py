@@ -41,6 +41,7 @@ DEFINITIONS = {
     "Switch(2, 1, 10, 2, 20)": 20, "Switch(3, 1, 10, 99)": 99, "Switch(3, 1, 10)": 0, "And(1, 2, 0)": 0, "Or(0, -1)": 1,
     "Xor(1, 2, 3)": 1, "Xor(1, 2)": 0, "Not(3)": 0, "Trim(5, 0, 2)": 2, "Trim(-5, 0, 2)": 0, "Round(2.5)": 3,
     "Round(-2.5)": -3, "Round(0.49999999999999994)": 0, "Truncate(-2.7)": -2, "Sqrt(9)": 3, "Pow10(-2)": 0.01,
+    "Truncate(0.3 / 0.1)": 3,
     "SqrtPi(2)": math.sqrt(2 * math.pi), "Exp(1)": math.e, "Ln(2)": math.log(2), "Log10(1000)": 3, "Log2(8)": 3,
     "Log(81, 3)": 4, "Logistic(Ln(3))": 0.75, "Gammaln(5)": math.log(24), "Pi()": math.pi, "Fact(5)": 120,
     "Fact(-1)": 0, "FactDouble(5)": 15, "FactDouble(6)": 48, "FactDouble(-3)": 0, "Combin(10, 2)": 45,

@@ -71,7 +71,7 @@ FUNCTIONS = {
     "abs": np.abs,
     "sign": np.sign,
     "round": lambda x: np.sign(x) * np.floor(np.abs(x) + 0.5),
-    "truncate": np.trunc,
+    "truncate": lambda x: np.where(equal(x, np.round(x)), np.round(x), np.trunc(x)),
     "sqrt": np.sqrt,
     "sqrtpi": lambda x: np.sqrt(x * math.pi),
     "sumsq": lambda *values: sum(value**2 for value in values),
