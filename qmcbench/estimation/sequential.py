@@ -213,7 +213,7 @@ class Driver(Generic[Run]):
         self._rounds_of_size: Counter[int] = Counter()
         self._seconds_a_sample: dict[Source[Run], float] = {}
         self._half_widths: dict[int, float] = {}
-        """The leader's, at each size that has a trusted one."""
+        """The one that the leader is ranked by, at each size that has a trusted one."""
         self._half_width = math.inf
         self._share_of_time = 1.0
         self._contested_size = 0
@@ -280,7 +280,7 @@ class Driver(Generic[Run]):
         self._half_width = best.source.half_width(best)
         self._share_of_time = best.source.share_of_time(best)
         if 0 < self._half_width < math.inf:
-            self._half_widths.setdefault(best.total, self._half_width)
+            self._half_widths.setdefault(best.total, best.source.rank(best)[0] or self._half_width)
 
     def _fewest_for_a_tolerance(self) -> int:
         return min(self._best.source.fewest_for_a_tolerance, self._stop.most_samples)
