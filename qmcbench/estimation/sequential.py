@@ -279,8 +279,8 @@ class Driver(Generic[Run]):
         best = self._best
         self._half_width = best.source.half_width(best)
         self._share_of_time = best.source.share_of_time(best)
-        if 0 < self._half_width < math.inf:
-            self._half_widths.setdefault(best.total, best.source.rank(best)[0] or self._half_width)
+        if 0 < self._half_width < math.inf and best.total not in self._half_widths:
+            self._half_widths[best.total] = best.source.rank(best)[0] or self._half_width
 
     def _fewest_for_a_tolerance(self) -> int:
         return min(self._best.source.fewest_for_a_tolerance, self._stop.most_samples)

@@ -26,13 +26,7 @@ from qmcbench.estimation.networks.hybrid_runs import (
 from qmcbench.estimation.networks.marginals import Sampled, as_answer
 from qmcbench.estimation.networks.runs import Request, Widest
 from qmcbench.estimation.networks.summaries import DEVIATION, IN_WORDS, MEAN, Summary, summarise
-from qmcbench.estimation.sequential import (
-    Clock,
-    Driver,
-    Stop,
-    stopwatch,
-    unmet_tolerance,
-)
+from qmcbench.estimation.sequential import Clock, Driver, Stop, stopwatch, unmet_tolerance
 from qmcbench.model.helper_nodes import as_condition, without_findings
 from qmcbench.model.pruning import ImpossibleEvidenceError
 from qmcbench.model.query import Query

@@ -9,11 +9,7 @@ from qmcbench.estimation.intervals import RULE_OF_THREE, Pooled, pool
 from qmcbench.estimation.networks.choice import Choice
 from qmcbench.estimation.networks.runs import NetworkRuns, Request, Widest
 from qmcbench.estimation.networks.summaries import DEVIATION, IN_WORDS, MEAN, QUANTILES, Summary, summarise
-from qmcbench.estimation.sequential import (
-    DEFAULT_SAMPLES,
-    Round,
-    Stop,
-)
+from qmcbench.estimation.sequential import DEFAULT_SAMPLES, Round, Stop
 from qmcbench.model.helper_nodes import without_findings
 from qmcbench.model.query import Query
 from qmcbench.samplers.base import Piece
@@ -132,7 +128,7 @@ class HybridRuns(NetworkRuns):
         if request.relative:  # no share of 0 can be reached, so a value that may be 0 keeps its usual scale
             scales = np.where(np.abs(summary.values) > summary.half_widths, np.abs(summary.values), scales)
         is_held = ~summary.is_withheld & (scales > 0)
-        for row, scored in enumerate(self.plan.summarised):
+        for row, scored in enumerate(summary.scored):
             is_held[row] &= scored.node in request.held
             if scored.node in query.expectations:
                 is_held[row, DEVIATION:] = False

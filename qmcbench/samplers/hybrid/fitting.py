@@ -131,6 +131,8 @@ class Search:
         self._status = progress.Status("Searching for the posterior")
         self._mixture = Mixture([], self._dimension)
         """The best so far."""
+        self._directions = np.empty((0, self._dimension))
+        """Those along which clusters are looked for. Finding them takes time, so `fit` does that."""
 
     def fit(self, seed: int) -> Fit:
         if not self._dimension:  # nothing is drawn above the evidence, so there is no mode to miss
